@@ -3,7 +3,7 @@
     python benchmarks/cuminc_speed.py
 
 Our timings include the input checks and the limits at ten times. statsmodels estimates both
-causes in one call and we estimate one, so a row also shows two fits of ours against one of its.
+causes in one call, as ``by_cause`` does; ``fit`` estimates one.
 lifelines computes its variance row by row, so it is given a tenth of the people.
 """
 
@@ -33,9 +33,13 @@ def cohort(people: int, times: str) -> tuple[np.ndarray, np.ndarray]:
     return np.ceil(time) / (365.25 if times == "days as years" else 1), event
 
 
-def ours(time, event, causes=(1,)):
-    for cause in causes:
-        curve = cuminc.fit(time, event, cause=cause)
+def ours(time, event):
+    curve = cuminc.fit(time, event)
+    curve.at(ASKED * curve.end)
+
+
+def all_causes(time, event):
+    for curve in cuminc.by_cause(time, event).values():
         curve.at(ASKED * curve.end)
 
 
@@ -63,7 +67,7 @@ def main() -> None:
         data = cohort(MILLION, times)
         print(f"\nA million people, {times} ({len(np.unique(data[0])):,} distinct times)")
         compare("One cause", ours, statsmodels, data, 7)
-        compare("Both causes", partial(ours, causes=(1, 2)), statsmodels, data, 7)
+        compare("Both causes", all_causes, statsmodels, data, 7)
         if times != "days as years":
             compare("One cause, 100,000 people", ours, lifelines, cohort(100_000, times), 1)
 

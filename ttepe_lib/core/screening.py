@@ -80,8 +80,10 @@ def isolated(
 def _last_usual(labels: Array, counts: Array, kind: Kind) -> int:
     """The label before the first gap that has few rows above it, and dwarfs the gaps below."""
     gaps = np.diff(labels)
-    least = np.where(labels > 0, 2 * labels, np.inf)[:-1] if kind == "durations" else _LEAST_GAP
-    wide = np.flatnonzero(gaps >= least)
+    if kind == "durations":
+        wide = np.flatnonzero((gaps >= 2 * labels[:-1]) & (labels[:-1] > 0))
+    else:
+        wide = np.flatnonzero(gaps >= _LEAST_GAP)
     below = np.cumsum(counts) if wide.size else counts
     for at in wide:
         above, total = below[-1] - below[at], below[-1]

@@ -10,6 +10,7 @@ from ttepe_lib.cuminc.averages import (
     weighted_risk,
     within_study,
 )
+from ttepe_lib.cuminc.causes import by_cause
 from ttepe_lib.cuminc.cohorts import cohort_strata, width_sensitivity
 from ttepe_lib.cuminc.diagnostics import TrendTest, log_minus_log, plot_log_minus_log, trend_test
 from ttepe_lib.cuminc.extrapolation import ProportionalHazards, proportional_hazards
@@ -25,6 +26,7 @@ __all__ = [
     "StratifiedCurves",
     "TrendTest",
     "WithinStudy",
+    "by_cause",
     "by_stratum",
     "cohort_strata",
     "fit",

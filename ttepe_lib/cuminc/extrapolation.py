@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ttepe_lib.core import limits
 from ttepe_lib.core.notes import Note, emit, not_converged, not_identified
 from ttepe_lib.core.registry import Registry
 from ttepe_lib.core.results import wald_frame
@@ -146,10 +147,17 @@ def risk_sets(strata: StratifiedCurves, *, competing: bool) -> tuple[Array, Arra
     The second cause, which stands for all the others, is there if it is wanted and occurs.
     """
     tables = strata._tables
+    limits.require_at_most(len(tables), limits.COMPARED_STRATA, "strata to compare", "Group them.")
     names = ["events"]
     if competing and any(table.competing.any() for table in tables):
         names.append("competing")
     times = np.unique(np.concatenate([t.time[getattr(t, n) > 0] for t in tables for n in names]))
+    limits.require_at_most(
+        len(tables) * len(times),
+        limits.RISK_SETS,
+        "risk sets, one for each stratum at each event time",
+        "Round the times up, to days or months, or group the strata.",
+    )
     at_risk = np.array([table.at_risk_at(times) for table in tables])
     events = np.array([[t.counts_at(times, getattr(t, name)) for t in tables] for name in names])
     return times, at_risk, events

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe_lib.core import limits
 from ttepe_lib.core.checks import (
     Place,
     finite_numbers,
@@ -68,8 +69,10 @@ def columns_of(time: Any, event: Any, entry: Any) -> tuple[Any, Any, Any, list[N
 
 def isolated_times(people: People, table_times: Array, leaving: Array, place: Place) -> list[Note]:
     """A doubt if a few times lie far beyond the rest. ``leaving`` counts those at each time."""
-    usual = usual_range(table_times[leaving > 0], leaving[leaving > 0], "durations")
-    if usual[1] == table_times[leaving > 0][-1]:
+    if not leaving.all():
+        table_times, leaving = table_times[leaving > 0], leaving[leaving > 0]
+    usual = usual_range(table_times, leaving, "durations")
+    if usual[1] == table_times[-1]:
         return []
     return isolated(people.time, "time", place, usual=(0, usual[1] + round_off(usual[1])))
 
@@ -158,9 +161,7 @@ def _classify(
     seen = np.count_nonzero(has_event) > np.count_nonzero(is_other)
 
     if causes is not None:
-        if not isinstance(causes, Collection):
-            raise InputError(f"causes is {show(causes)}. List the codes, as in causes=(1, 2).")
-        known = sorted(require_count(code, "A code in causes") for code in causes)
+        known = _listed(causes)
         if cause not in known:
             raise InputError(f"cause is {cause}, an unknown cause. Choose one of {known}.")
         if set(others) - set(known):
@@ -186,6 +187,28 @@ def _classify(
         return kind, [doubt("nobody_censored", text, every)]
     text = f"The other causes in the data have the codes {others}."
     return kind, [Note("other_causes", text)] if len(others) > 1 else []
+
+
+def lowest_cause(causes: Collection[int] | None) -> int:
+    """A cause that the checks accept, for a caller who wants them all."""
+    return 1 if causes is None else _listed(causes)[0]
+
+
+def numbered_causes(event: Any, causes: Collection[int] | None) -> tuple[list[int], Array]:
+    """The causes' codes in order, and the place among them, from 1, of each checked event."""
+    events = _event_codes(event, row_number)
+    codes = (_other_codes(events, 0) or [1]) if causes is None else _listed(causes)
+    advice = "Group them, or fit those that you need one at a time."
+    limits.require_at_most(len(codes), limits.CAUSES, "causes", advice)
+    if codes[-1] == len(codes):
+        return codes, events.astype(np.int8)
+    return codes, np.searchsorted([0, *codes], events).astype(np.int8)
+
+
+def _listed(causes: Collection[int]) -> list[int]:
+    if not isinstance(causes, Collection) or not len(causes):
+        raise InputError(f"causes is {show(causes)}. List the codes, as in causes=(1, 2).")
+    return sorted({require_count(code, "A code in causes") for code in causes})
 
 
 def _event_codes(event: Any, place: Place) -> Array:

@@ -18,7 +18,7 @@ from ttepe_lib.core.results import warned
 from ttepe_lib.core.text import Remedy, show
 from ttepe_lib.core.ties import round_off
 from ttepe_lib.core.types import Array
-from ttepe_lib.cuminc.estimators import Steps, aalen_johansen, kaplan_meier
+from ttepe_lib.cuminc.estimators import EventFree, Steps, aalen_johansen, kaplan_meier
 from ttepe_lib.cuminc.people import People, columns_of, isolated_times, match_rows
 from ttepe_lib.cuminc.risk_curve import RiskCurve
 from ttepe_lib.cuminc.risk_table import FEW_AT_RISK, RiskTable, tabulate
@@ -182,15 +182,16 @@ def fit(
     known = (1, 2) if causes is None and isinstance(time, Registry) else causes
     given, doubts, notes = read_people(time, event, entry, weights, weighted, cause, known)
     time, event, *_ = columns_of(time, event, entry)
-    people = given if start is None else _from_start(given, require_number(start, "start", 0))
+    people = from_start(given, start)
     table = tabulate(people)
-    leaving = table.censored + table.events + table.competing
-    doubts = doubts or isolated_times(
-        given, table.time, leaving, match_rows(time=time, event=event)
-    )
+    notes = (*(doubts or time_doubts(given, table, time, event)), *notes)
     end = float(table.time[-1])
-    notes = (*doubts, *notes)
     return warned(estimate_curve(people, table, end, cause, competing, confidence, notes))
+
+
+def time_doubts(people: People, table: RiskTable, time: object, event: object) -> list[Note]:
+    leaving = table.censored + table.events + table.competing
+    return isolated_times(people, table.time, leaving, match_rows(time=time, event=event))
 
 
 def estimate_curve(
@@ -201,10 +202,11 @@ def estimate_curve(
     competing: bool,
     confidence: float,
     notes: tuple[Note, ...] = (),
+    free: EventFree | None = None,
 ) -> CumulativeIncidence:
     require_confidence(confidence)
     require_choice(competing, (True, False), "competing")
-    steps = aalen_johansen(table) if competing else kaplan_meier(table)
+    steps = aalen_johansen(table, free) if competing else kaplan_meier(table)
     broken_at = _first_break(table, steps) if table.entered.any() else np.inf
     sample = people.sample
     influence = Influence(people, sample, table, steps, bool(competing)) if sample else None
@@ -232,7 +234,10 @@ def censoring_note(competing: bool, other_events: float) -> tuple[Note, ...]:
     )
 
 
-def _from_start(people: People, start: float) -> People:
+def from_start(people: People, start: float | None) -> People:
+    if start is None:
+        return people
+    start = require_number(start, "start", 0)
     first = start if people.entry is None else np.maximum(people.entry, start)
     later = people.time > first + round_off(first)
     if people.weights is not None:

@@ -1,20 +1,17 @@
 """Reduce people to counts at each distinct time. Every estimator starts from these."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
-import pandas as pd
 
 from ttepe_lib.core.ties import round_off, tie_starts
 from ttepe_lib.core.types import Array
-from ttepe_lib.cuminc.people import People
+from ttepe_lib.cuminc.counting import count
+from ttepe_lib.cuminc.people import COMPETING, People
 
 FEW_AT_RISK = 10
 
-_KINDS = 3
-_SAMPLE = 4096
-_BLOCK = 2**16
 _ROUNDING = 1e-13
 
 
@@ -88,14 +85,32 @@ class RiskTable:
 
 
 def tabulate(people: People) -> RiskTable:
-    time, exits = _count(people.time, people.kind, people.weights)
+    time, exits, entered, survivors = _tally(people, COMPETING + 1)
+    censored, events, competing = exits
+    return RiskTable(time, censored, events, competing, entered, survivors)
+
+
+def tabulate_causes(people: People, causes: int) -> list[RiskTable]:
+    """A table for each cause, from one count. ``people.kind`` numbers the causes from 1."""
+    time, exits, entered, survivors = _tally(people, causes + 1)
+    tables = []
+    for kind in range(1, causes + 1):
+        # These are added up afresh, since a difference of weights would leave rounding error.
+        others = [*exits[1:kind], *exits[kind + 1 :]] or [np.zeros(len(time))]
+        competing = reduce(np.add, others)
+        tables.append(RiskTable(time, exits[0], exits[kind], competing, entered, survivors))
+    return tables
+
+
+def _tally(people: People, kinds: int) -> tuple[Array, Array, Array, Array]:
+    """The times, and at each the exits of every kind, the late entrants and the survivors."""
+    time, exits = count(people.time, people.kind, people.weights, kinds)
     entered = np.zeros(len(time))
     if people.entry is not None:
-        kind = np.zeros(len(people.entry), np.int8)
-        moments, entries = _count(people.entry, kind, people.weights)
+        moments, entries = count(people.entry, np.zeros_like(people.kind), people.weights, 1)
         late = moments > round_off(0)
         merged = np.union1d(time, moments[late])
-        spread, entered = np.zeros((_KINDS, len(merged))), np.zeros(len(merged))
+        spread, entered = np.zeros((kinds, len(merged))), np.zeros(len(merged))
         spread[:, np.searchsorted(merged, time)] = exits
         entered[np.searchsorted(merged, moments[late])] = entries[0, late]
         time, exits = merged, spread
@@ -103,82 +118,17 @@ def tabulate(people: People) -> RiskTable:
         rows = np.flatnonzero(starts)
         time, exits = time[rows], np.add.reduceat(exits, rows, axis=1)
         entered = np.add.reduceat(entered, rows)
-    censored, events, competing = exits
     # Summed from the end, so that the small risk sets there carry no rounding error.
-    survivors = censored - entered
-    survivors[:-1] += np.cumsum((survivors + events + competing)[:0:-1])[::-1]
-    if people.entry is not None:
-        survivors[survivors < _ROUNDING * entered.sum()] = 0
-    table = RiskTable(time, censored, events, competing, entered, survivors)
-    return table if people.entry is None else _without_idle_ends(table)
+    survivors, events = exits[0] - entered, exits[1:].sum(axis=0)
+    survivors[:-1] += np.cumsum((survivors + events)[:0:-1])[::-1]
+    if people.entry is None:
+        return time, exits, entered, survivors
+    survivors[survivors < _ROUNDING * entered.sum()] = 0
+    busy = _busy_rows(survivors + events)
+    return time[busy], exits[:, busy], entered[busy], survivors[busy]
 
 
-def _without_idle_ends(table: RiskTable) -> RiskTable:
+def _busy_rows(at_risk: Array) -> slice:
     """Trim the rows left by people who are censored as they enter, before or after all others."""
-    busy = np.flatnonzero(table.at_risk)
-    if not busy.size:
-        return table
-    rows = slice(max(busy[0] - 1, 0), busy[-1] + 1)
-    return RiskTable(*(column[rows] for column in table._columns()))
-
-
-def _count(values: Array, kind: Array, weights: Array | None) -> tuple[Array, Array]:
-    """The distinct values in order, and the weight of each kind at each, by the quickest route."""
-    sample = values[:: max(len(values) // _SAMPLE, 1)]
-    counted = None
-    if np.all(sample == np.rint(sample)):
-        counted = _count_whole(values, kind, weights)
-    if counted is None:
-        many_ties = len(np.unique(sample)) < 0.98 * len(sample)
-        counted = (_count_hashed if many_ties else _count_sorted)(values, kind, weights)
-    distinct, counts = counted
-    used = counts.any(axis=0)
-    if not used.all():
-        distinct, counts = distinct[used], counts[:, used]
-    return distinct.astype(float, copy=False), np.ascontiguousarray(counts, float)
-
-
-def _count_whole(values: Array, kind: Array, weights: Array | None) -> tuple[Array, Array] | None:
-    """Whole numbers are their own positions. ``None`` if they are not whole, or too spread out."""
-    if values.max() > max(len(values), _SAMPLE):
-        return None
-    size = int(values.max()) + 1
-    counts = np.zeros(size * _KINDS)
-    # Blocks keep the working arrays in the processor's cache.
-    step = max(_BLOCK, 2 * len(counts))
-    for first in range(0, len(values), step):
-        rows = slice(first, first + step)
-        keys = values[rows].astype(np.intp)
-        if values.dtype.kind == "f" and not np.array_equal(keys, values[rows]):
-            return None
-        keys *= _KINDS
-        keys += kind[rows]
-        counts += np.bincount(keys, None if weights is None else weights[rows], len(counts))
-    return np.arange(size), counts.reshape(size, _KINDS).T
-
-
-def _count_hashed(values: Array, kind: Array, weights: Array | None) -> tuple[Array, Array]:
-    positions, distinct = pd.factorize(values, size_hint=_BLOCK)
-    order = np.argsort(distinct)
-    return distinct[order], _add_up(positions, kind, weights, len(distinct))[:, order]
-
-
-def _count_sorted(values: Array, kind: Array, weights: Array | None) -> tuple[Array, Array]:
-    if weights is None:
-        # Sorting values is far quicker than sorting positions, and merging sorted runs is linear.
-        runs = [np.sort(values.compress(kind == code)) for code in range(_KINDS)]
-        kind = np.repeat(np.arange(_KINDS, dtype=np.int8), [len(run) for run in runs])
-        values = np.concatenate(runs)
-        del runs
-    order = np.argsort(values, kind="stable" if weights is None else None)
-    ordered = values[order]
-    new = np.append(True, ordered[1:] != ordered[:-1])
-    positions = np.cumsum(new) - 1
-    in_order = None if weights is None else weights[order]
-    return ordered[new], _add_up(positions, kind[order], in_order, int(positions[-1]) + 1)
-
-
-def _add_up(positions: Array, kind: Array, weights: Array | None, size: int) -> Array:
-    positions *= _KINDS
-    positions += kind
-    return np.bincount(positions, weights, size * _KINDS).reshape(size, _KINDS).T
+    busy = np.flatnonzero(at_risk)
+    return slice(max(busy[0] - 1, 0), busy[-1] + 1) if busy.size else slice(None)

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ttepe_lib.core import limits
 from ttepe_lib.core.checks import Place, refuse_rows, require_number, row_number
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, doubt, not_identified
 from ttepe_lib.core.registry import Registry
+from ttepe_lib.core.replicates import progress
 from ttepe_lib.core.results import Result, warned
 from ttepe_lib.core.text import Remedy, show
 from ttepe_lib.core.ties import round_off, tied
@@ -214,9 +216,12 @@ def curves_by_stratum(
         doubts = isolated_times(people, times, np.bincount(at, people.weights), place)
     codes, labels = pd.factorize(pd.Series(stratum), sort=True)
     refuse_rows(codes < 0, "stratum", stratum, "Every row needs a stratum. Fill it in.", place)
+    advice = "Check that stratum holds groups, such as years of entry, and not dates or ids."
+    limits.require_at_most(len(labels), limits.STRATA, "strata", advice)
 
     curves, counts = {}, {}
-    for name, rows in zip(labels.tolist(), _group_rows(codes, len(labels)), strict=True):
+    groups = zip(labels.tolist(), _group_rows(codes, len(labels)), strict=True)
+    for name, rows in progress(groups, len(labels), "Strata"):
         members = people.take(rows)
         if members.weights is not None and not members.weights.any():
             doubts.append(

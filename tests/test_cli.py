@@ -213,6 +213,7 @@ def test_read_shows_the_table_and_writes_it(run, tmp_path):
     cells = WORLD.expected_table().to_frame()
     pd.concat(cells.assign(sex=sex) for sex in ("=F", "M", "X")).to_csv(file := tmp_path / "s.csv")
     line = f"read '{file}' --by sex --where sex==F --where sex=male --ages 2: -o '{tmp_path}/t.csv'"
+    (tmp_path / "t.csv").touch()
     status, out, err = run(line)
     assert (status, err) == (0, "")
     assert re.search(r"Ages +2 to 8\n.*Strata +2, by sex\n.*Kept the 216 of 324 rows", out, re.S)

@@ -19,6 +19,8 @@ from urllib.parse import urlsplit
 from bs4 import BeautifulSoup, Tag
 from playwright.sync_api import sync_playwright
 
+from ttepe_lib.core.saving import write_whole
+
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 STYLE = Path(__file__).with_name("pdf.css")
 FOOTER = '<div style="width:100%;text-align:center;font-size:9px" class="pageNumber"></div>'
@@ -104,8 +106,7 @@ def print_site(site: Path, target: Path, program: str) -> None:
         # With a base left in place, every link within the book would lead out of the PDF.
         tab.evaluate("document.querySelector('base').remove()")
         tab.evaluate(SHRINK)
-        tab.pdf(
-            path=target,
+        printed = tab.pdf(
             prefer_css_page_size=True,
             print_background=True,
             outline=True,
@@ -114,6 +115,7 @@ def print_site(site: Path, target: Path, program: str) -> None:
             header_template="<span></span>",
             footer_template=FOOTER,
         )
+    write_whole(printed, target)
 
 
 def main() -> None:

@@ -83,6 +83,15 @@ def test_a_missing_or_odd_address_is_explained(root, tmp_path, url, message):
         write_for_colab(tmp_path)
 
 
+def test_colab_notebooks_are_written_again_unless_edited(tiny, tmp_path):
+    book = shutil.copytree(tiny, tmp_path / "copy", ignore=shutil.ignore_patterns("_build"))
+    file = write_for_colab(book) / "trial.ipynb"
+    file.write_text(edited := file.read_text().replace("--quiet", "--upgrade"))
+    with pytest.raises(InputError, match=r"trial\.ipynb has been edited"):
+        write_for_colab(book)
+    assert file.read_text() == edited
+
+
 def test_the_real_site_has_buttons_only_if_it_has_an_address(root, site, chapters):
     assert bool(buttons(site / f"{chapters[0]}.html")) == bool(Repository.of_book(root))
 

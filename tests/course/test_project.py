@@ -114,12 +114,31 @@ def test_a_late_student_changes_nobody_elses_files(project):
     assert Assignment(**saved) == Assignment.draw(SEED, "late")
 
 
+@pytest.mark.slow
+def test_marks_and_comments_in_the_written_files_are_kept(project):
+    order(project, HEADER + "1995,10,300\n")
+    names = ("lecturer/truths.csv", "lecturer/s01/their-studies.md", "students/s01/studies.csv")
+    edited = {project / name: (project / name).read_bytes() + b"my note\n" for name in names}
+    for file, text in edited.items():
+        file.write_bytes(text)
+    with collect_notes() as notes:
+        set_project(project, ["s03"])
+        order(project, HEADER + "1995,10,300\n2005,10,300\n")
+    assert [note.code for note in notes] == ["file_kept"] * 3
+    assert {file: file.read_bytes() for file in edited} == edited
+    for file in edited:
+        file.unlink()
+    answer_orders(project)
+    assert len(pd.read_csv(project / names[2])) == 2
+    assert "2005" in (project / names[1]).read_text(encoding="utf-8")
+
+
 def test_orders_add_up_and_no_study_is_drawn_again(project):
     studies = project / "students" / "s01" / "studies.csv"
     assert order(project, HEADER + "1995,10,300\n") == [1, 1, 800, False]
     first = studies.read_text()
     assert "cannot give a trend" in (project / "lecturer/s01/their-studies.md").read_text("utf-8")
-    studies.write_text("Lost.")
+    studies.unlink()
     assert order(project, HEADER + "1995,10,300\n") == [1, 0, 800, False]
     assert studies.read_text() == first
     from_excel = "Birth year;Age;Cases\r\n1995;10;300\r\n2012;9;200\r\n;;\r\n"

@@ -43,10 +43,12 @@ def test_a_readers_work_is_kept_and_what_is_missing_restored(course, tmp_path):
     edited, deleted = folder / "01-three-worlds.ipynb", folder / "welcome.ipynb"
     edited.write_text("my own work")
     deleted.unlink()
+    (emptied := folder / "primer.ipynb").write_text("")
     again = write_course(str(folder))
     assert edited.read_text() == "my own work"
-    assert again.written == (deleted,)
-    assert f"left alone: {len(course.written) - 1}." in str(again)
+    assert set(again.written) == {deleted, emptied}
+    assert f"left alone: {len(course.written) - 2}." in str(again)
+    assert re.findall("will not open: (.*)", str(again)) == [str(edited)]
 
 
 @pytest.mark.slow
@@ -82,6 +84,14 @@ def test_building_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"a_missing_builder.*\[book\]"):
         write_course(tmp_path, build=True)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_another_site_is_not_built_over(tmp_path):
+    (page := tmp_path / "_build" / "html" / "index.html").parent.mkdir(parents=True)
+    page.write_text("my thesis")
+    with pytest.raises(InputError, match="holds another site"):
+        write_course(tmp_path, build=True)
+    assert page.read_text() == "my thesis"
 
 
 @pytest.mark.book

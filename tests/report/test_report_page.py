@@ -157,6 +157,7 @@ def test_the_export_holds_every_table_and_figure(full_report, soup, tmp_path):
     assert {"fay1997", "macinnis2021"} <= set(parse_file(folder / "methods.bib").entries)
 
     (folder / "mine.txt").write_text("mine")
+    (folder / "contents.csv").unlink()  # As if the export had been cut short.
     full_report.export(folder)
     (folder / "methods.txt").write_text("edited")
     with pytest.raises(tl.InputError, match=r"methods\.txt is there already"):

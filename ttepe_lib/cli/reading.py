@@ -60,7 +60,7 @@ def _target(output: str, inputs: tuple[Path, ...], overwrite: bool) -> Path:
     path = Path(output).expanduser()
     if path.is_file() and any(file.exists() and file.samefile(path) for file in inputs):
         raise InputError(f"{output} is the data. Give the table another name, such as tidy.csv.")
-    if path.is_file() and not overwrite:
+    if path.is_file() and path.stat().st_size and not overwrite:
         text = f"{output} is there already. Name another file, or replace it with overwrite=True."
         raise InputError(text, Remedy("overwrite", True))
     if Path(output).suffix.lower() not in (".csv", ".txt", ""):

@@ -28,9 +28,23 @@ def write_whole(content: str | bytes, target: Path) -> Path:
     return target
 
 
+def is_free(target: Path) -> bool:
+    """Whether nothing has this name, or only an empty file."""
+    if not os.path.lexists(target):
+        return True
+    return target.is_file() and not target.is_symlink() and not target.stat().st_size
+
+
+def only_adds(text: str, target: Path) -> bool:
+    """Whether ``text`` has every line that ``target`` has, so that replacing it loses nothing."""
+    if not target.is_file():
+        return is_free(target)
+    return set(target.read_bytes().splitlines()) <= set(text.encode().splitlines())
+
+
 def write_new(content: str | bytes, target: Path) -> bool:
-    """Write ``target`` whole, and make its folder, unless something of that name exists."""
-    if os.path.lexists(target):
+    """Write ``target`` whole, and make its folder, unless that would replace anything."""
+    if not is_free(target):
         return False
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,16 +1,21 @@
 """The chapters on Binder and Colab, which both start from the book's repository on GitHub."""
 
 import functools
+import hashlib
+import json
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from ttepe_lib.core.errors import InputError
-from ttepe_lib.core.saving import write_whole
+from ttepe_lib.core.saving import is_free, write_whole
 from ttepe_lib.course.notebook import NotebookMaker
 
 COLAB_FOLDER = "colab"
+_STAMP = "ttepe_sources"
 _GITHUB = re.compile(r"https://github\.com/([\w.-]+/[\w.-]+?)(?:\.git)?/?")
 
 
@@ -53,12 +58,33 @@ def write_for_colab(root: Path) -> Path:
         raise InputError("Set the repository's url in _config.yml first.")
     archive = f"https://github.com/{repository.name}/archive/{repository.branch}.zip"
     install = nbformat.v4.new_code_cell(f"%pip install --quiet {archive}", id="install")
-    maker = NotebookMaker(root / "book")
+    maker, notebooks = NotebookMaker(root / "book"), {}
     for page in maker.pages:
         notebook = nbformat.reads(maker.make(page), as_version=4)
         if any(cell.cell_type == "code" for cell in notebook.cells):
             notebook.cells.insert(0, install)
         target = root / COLAB_FOLDER / page.with_suffix(".ipynb")
+        if not (is_free(target) or _is_unedited(target)):
+            raise InputError(
+                f"{target} has been edited. Make the change in the chapter, delete that notebook, "
+                "and run this again."
+            )
+        notebook.metadata[_STAMP] = _digest(notebook.cells)
+        notebooks[target] = nbformat.writes(notebook) + "\n"
+    for target, text in notebooks.items():
         target.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(nbformat.writes(notebook) + "\n", target)
+        write_whole(text, target)
     return root / COLAB_FOLDER
+
+
+def _is_unedited(file: Path) -> bool:
+    try:
+        notebook = json.loads(file.read_bytes())
+        return notebook["metadata"][_STAMP] == _digest(notebook["cells"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def _digest(cells: Iterable[Mapping[str, Any]]) -> str:
+    sources = ["".join(cell["source"]) for cell in cells]
+    return hashlib.sha256(json.dumps(sources).encode()).hexdigest()

@@ -1,21 +1,23 @@
 """Write the course into a reader's folder."""
 
 import importlib.util
+import json
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ttepe_lib.core.errors import InputError
-from ttepe_lib.core.saving import write_new
+from ttepe_lib.core.saving import write_new, write_whole
 from ttepe_lib.course.exercises import SOLUTION
 from ttepe_lib.course.notebook import NotebookMaker
 from ttepe_lib.course.source import BUILD_OPTIONS, source_root
 
+_SITE = Path("_build", "html")
 _BUILD_MODULES = ("jupyter_book", "sphinx_book_theme", "sphinx-mathjax-offline")
 
 
@@ -38,10 +40,18 @@ class Course:
                 f"Already there, and left alone: {len(self.kept)}. "
                 "For a fresh copy of one, rename or delete yours and run this again."
             )
+        lines += [f"This one is damaged, and will not open: {path}" for path in self._damaged()]
         lines.append(f"Start with {self.directory / 'welcome.ipynb'}.")
         if self.site:
             lines.append(f"The site is at {self.site}.")
         return "\n".join(lines)
+
+    def _damaged(self) -> Iterator[Path]:
+        for path in self.kept:
+            try:
+                json.loads(path.read_bytes())
+            except (OSError, ValueError):
+                yield path
 
 
 def write_course(
@@ -66,6 +76,7 @@ def write_course(
         )
     if build:
         _require_builder()
+        _refuse_another_site(folder / _SITE)
     maker = NotebookMaker(source_root() / "book", student=student)
     notebooks = {folder / page.with_suffix(".ipynb"): maker.make(page) for page in maker.pages}
     if student:
@@ -93,6 +104,11 @@ def _require_builder() -> None:
         )
 
 
+def _refuse_another_site(site: Path) -> None:
+    if (site / "index.html").exists() and not (site / "book" / "welcome.html").exists():
+        raise InputError(f"{site} holds another site. Name another folder, or move that site.")
+
+
 def _build_site(folder: Path) -> Path:
     # Cells run beside their page, and must not write into the installed package.
     with tempfile.TemporaryDirectory() as scratch:
@@ -100,11 +116,18 @@ def _build_site(folder: Path) -> Path:
         for name in ("_config.yml", "_toc.yml"):
             shutil.copy(source_root() / name, scratch)
         jupyter_book = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
-        output = ["--path-output", str(folder.resolve())]
-        run = subprocess.run([*jupyter_book, "build", scratch, *output, *BUILD_OPTIONS])
-    if run.returncode:
-        raise InputError(
-            f"The notebooks are in {folder}, but the site did not build: see the messages above. "
-            "The versions in the project's requirements.txt are known to build it."
-        )
-    return folder / "_build" / "html" / "index.html"
+        if subprocess.run([*jupyter_book, "build", scratch, *BUILD_OPTIONS]).returncode:
+            raise InputError(
+                f"The notebooks are in {folder}, but the site did not build: see the messages "
+                "above. The versions in the project's requirements.txt are known to build it."
+            )
+        _copy_site(Path(scratch, _SITE), folder / _SITE)
+    return folder / _SITE / "index.html"
+
+
+def _copy_site(built: Path, site: Path) -> None:
+    """Each file arrives whole, and the front page last."""
+    files = (path.relative_to(built) for path in built.rglob("*") if path.is_file())
+    for file in sorted(files, key=lambda file: file == Path("index.html")):
+        (site / file).parent.mkdir(parents=True, exist_ok=True)
+        write_whole((built / file).read_bytes(), site / file)

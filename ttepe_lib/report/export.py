@@ -41,11 +41,15 @@ def export(contents: Contents, directory: str | os.PathLike[str], overwrite: boo
     index = as_csv(pd.DataFrame(listed, columns=_HEADINGS))
     folder.mkdir(exist_ok=True)
     ours = _earlier_files(folder)
+    new = {name: data for name, *_, data in files} | {_INDEX: index}
+
+    def may_replace(file: Path) -> bool:
+        # An export that was cut short has left files that no index lists.
+        return overwrite or file in ours or file.read_bytes() == new.get(file.name)
+
     writes = {
-        require_writable(
-            folder / name, contents.files, lambda file: overwrite or file in ours
-        ): data
-        for name, *_, data in [*files, (_INDEX, "", "", index)]
+        require_writable(folder / name, contents.files, may_replace): data
+        for name, data in new.items()
     }
     for target, data in writes.items():
         write_whole(data, target)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.replicates import generator
+from ttepe_lib.core.saving import write_new
 from ttepe_lib.core.types import Seed
 from ttepe_lib.simulate.world import World
 
@@ -100,8 +101,6 @@ def _people_text(records: pd.DataFrame) -> str:
 
 
 def _create(path: Path, contents: bytes) -> None:
-    try:
-        with path.open("xb") as file:
-            file.write(contents)
-    except OSError as error:
-        raise InputError(f"Cannot create {path}: {error.strerror}. Name an empty folder.") from None
+    if not (path.parent.is_dir() and write_new(contents, path)):
+        found = "it is there already" if path.parent.is_dir() else "there is no such folder"
+        raise InputError(f"Cannot create {path}: {found}. Name an empty folder.")

@@ -13,7 +13,7 @@ import pandas as pd
 from ttepe_lib.core.checks import require_count
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import collect_notes, doubt, emit
-from ttepe_lib.core.saving import write_new, write_whole
+from ttepe_lib.core.saving import is_free, only_adds, write_new, write_whole
 from ttepe_lib.core.table import LexisTable
 from ttepe_lib.course.project import model, orders
 from ttepe_lib.course.project.assignment import BUDGET, Assignment
@@ -60,7 +60,7 @@ def set_project(
         numbers = assignment.truth().round(4).to_dict()
         rows[own.name] = {"story": assignment.story, "twist": assignment.twist, **numbers}
     truths = pd.DataFrame.from_dict(rows, orient="index").rename_axis("student")
-    write_whole(truths.to_csv(), lecturer / "truths.csv")
+    _update(truths.to_csv(), lecturer / "truths.csv")
     return truths
 
 
@@ -170,14 +170,31 @@ def _set_one(assignment: Assignment, handed: Path, own: Path) -> None:
 def _answer_one(own: Path, handed: Path, done: pd.DataFrame) -> pd.DataFrame:
     assignment = _load(own)
     studies = orders.carry_out(assignment, orders.read_order(handed / "order.csv"), done)
-    if len(studies) > len(done):
-        answer = model.from_studies(_table(own), studies)
-        page = fill("their-studies.md", truth=assignment.truth(), studies=studies, answer=answer)
-        write_whole(page, own / "their-studies.md")
+    page = own / "their-studies.md"
+    if len(studies) > len(done) or (len(studies) and is_free(page)):
+        earlier = _their_page(own, done) if len(done) and not is_free(page) else ""
+        _update(_their_page(own, studies), page, earlier)
     if len(studies):
-        for folder in (own, handed):
-            write_whole(studies.to_csv(index=False), folder / "studies.csv")
+        write_whole(studies.to_csv(index=False), own / "studies.csv")
+        _update(studies.to_csv(index=False), handed / "studies.csv")
     return studies
+
+
+def _their_page(own: Path, studies: pd.DataFrame) -> str:
+    answer = model.from_studies(_table(own), studies)
+    return fill("their-studies.md", truth=_load(own).truth(), studies=studies, answer=answer)
+
+
+def _update(text: str, target: Path, earlier: str = "") -> None:
+    """Write a file afresh, unless somebody has added to it, as with marks or comments."""
+    if only_adds(f"{text}\n{earlier}" if earlier else text, target):
+        write_whole(text, target)
+    else:
+        message = (
+            f"{target} has been edited, so it is left as it is, and may be out of date. For a "
+            "fresh one, rename it and run this again."
+        )
+        emit(doubt("file_kept", message))
 
 
 def _table(own: Path) -> LexisTable:

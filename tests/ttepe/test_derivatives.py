@@ -26,6 +26,7 @@ CASES = [{"prevalence": form, "diagnosis": form} for form in FORMS] + [
     for eligibility in ("observed", "free", "logistic", (0.1, 0.2, 0.4, 1))
     for form in ("exponential", "linear")
 ]
+CASES += [{**options, "criteria_years": ()} for options in CASES if "criteria_years" in options]
 
 
 @pytest.mark.parametrize("options", CASES, ids=range(len(CASES)))
@@ -45,6 +46,9 @@ def test_rates_limits_and_terms(options):
     np.testing.assert_allclose(exact.jacobian[..., 0], of_rates, rtol=1e-6, atol=1e-11)
     of_limits = (high.limits - low.limits).T / (2 * step)
     np.testing.assert_allclose(exact.limit_jacobian[..., 0], of_limits, rtol=1e-6, atol=1e-8)
+    limits, gradient = objective.limits(theta)
+    np.testing.assert_allclose(limits, exact.limits.T, atol=1e-14)
+    np.testing.assert_allclose(gradient, exact.limit_jacobian.T, atol=1e-14)
     of_terms = (terms_of(model, above).working - terms_of(model, below).working).T / (2 * step)
     np.testing.assert_allclose(terms_of(model, theta).gradient[0], of_terms, atol=1e-8)
 

@@ -31,6 +31,8 @@ class Counts:
     early_variance: Array
 
     def take(self, members: Array | slice) -> "Counts":
+        if self.cases.shape[-1] == 1:
+            return self
         parts = (self.cases, self.people, self.early, self.early_variance)
         return Counts(*(part if part.shape[-1] == 1 else part[..., members] for part in parts))
 

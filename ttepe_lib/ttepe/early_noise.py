@@ -29,8 +29,14 @@ class Gaps:
         return np.minimum(self.plain, self.adjusted)
 
 
-def gaps_of(objective: Objective, theta: Array, deviance: Array) -> Gaps:
-    adjusted = deviance - relief(objective, theta)
+def gaps_of(
+    objective: Objective, theta: Array, deviance: Array, known: dict[bytes, float] | None = None
+) -> Gaps:
+    """``known`` keeps the relief of each point, for a caller whose profile grows."""
+    known, keys = {} if known is None else known, [row.tobytes() for row in theta]
+    if new := [at for at, key in enumerate(keys) if key not in known]:
+        known.update(zip((keys[at] for at in new), relief(objective, theta[new]), strict=True))
+    adjusted = deviance - np.array([known[key] for key in keys])
     return Gaps(deviance - deviance.min(), adjusted - adjusted.min(), adjusted.min())
 
 

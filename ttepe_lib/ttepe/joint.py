@@ -71,8 +71,9 @@ class JointObjective(Objective):
         return cls(model, counts, False, sampled, cases, diagnosed, weight)
 
     def take(self, members: Array | slice) -> "JointObjective":
-        diagnosed = self.diagnosed if self.diagnosed.shape[1] == 1 else self.diagnosed[:, members]
-        return replace(self, counts=self.counts.take(members), diagnosed=diagnosed)
+        if self.diagnosed.shape[1] == 1:
+            return self
+        return replace(self, counts=self.counts.take(members), diagnosed=self.diagnosed[:, members])
 
     def seen(self, theta: Array) -> Array:
         """By study and member, the share of its cases that the model expects to be diagnosed."""

@@ -6,6 +6,7 @@ a product of small matrices. The results are those of ``Objective``, and a test 
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -73,6 +74,8 @@ class MarginObjective(Objective):
     """What the objective needs of the cases, as ``objective_for`` makes it."""
 
     def take(self, members: Array | slice) -> "MarginObjective":
+        if self.counts.cases.shape[-1] == 1:
+            return self
         people, *sums = (
             a if a.shape[-1] == 1 else a[..., members] for a in (self.people, *self.sums)
         )
@@ -125,7 +128,7 @@ class MarginObjective(Objective):
         prevalence = np.exp(model.prevalence.log(of_prevalence))
         chance = np.exp(model.diagnosis.log(of_diagnosis))
         pool, kept, entry = prevalence - self.counts.early, 1 - chance, model.point[0]
-        earlier = np.tri(len(chance), k=-1)
+        earlier = _earlier(len(chance))
         missed = np.exp(earlier @ np.log(kept))
         gradient = model.diagnosis.log_gradient(of_diagnosis)
         of_missed = -earlier @ (chance / kept * gradient)
@@ -159,6 +162,11 @@ def _moments(at: _Factors, weights: Array, power: int) -> tuple[Array, Array, Ar
     information[:, :, level:] += _outer(at.of_cohort, across)
     information[:, level:, level:] += _outer(at.of_year * by_year, at.of_year)
     return information, by_cohort, by_year, pull
+
+
+@cache
+def _earlier(years: int) -> Array:
+    return np.tri(years, k=-1)
 
 
 def _times(matrix: Array, columns: Array) -> Array:

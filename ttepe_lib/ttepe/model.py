@@ -124,17 +124,7 @@ class Model:
         risk = per_case * prevalence - per_early * (early - false * cells.early_weights.sum())
         found = risk * chance
         per_early = per_early * chance
-        limits = np.vstack(
-            [
-                log_prevalence if self.is_share else log_prevalence[:0],
-                log_chance,
-                theta[self.level],
-                -risk[self.entries],
-                self.eligibility.limits @ theta[block["eligibility"]]
-                + self.eligibility.offsets[:, None],
-                -theta[block["false_positives"]],
-            ]
-        )
+        limits = self._limits(theta, log_prevalence, log_chance, risk[self.entries])
         jacobian = limit_jacobian = np.zeros(0)
         if derivatives:
             jacobian = np.empty((self.size, *risk.shape))
@@ -155,7 +145,8 @@ class Model:
             _carry(jacobian[carried], kept)
             jacobian[block["false_positives"]] = per_unit[1] * step * cells.early_weights.sum()
             if derivatives > 1:
-                limit_jacobian = self._limit_jacobian(of_prevalence, of_chance, jacobian)
+                of_entries = jacobian[:, self.entries[0], self.entries[1]]
+                limit_jacobian = self._limit_jacobian(of_prevalence, of_chance, of_entries)
             jacobian *= chance
             jacobian[chances] += direct
             jacobian[block["false_positives"]] += step
@@ -165,6 +156,26 @@ class Model:
                 recorded *= self.options.coverage
         return Prediction(rate, risk, chance, per_early, limits, jacobian, limit_jacobian)
 
+    def limits(self, parameters: Array, early: Array) -> tuple[Array, Array]:
+        """A prediction's limits and their derivatives, without its rates if they are not needed."""
+        if len(self._in_force):
+            prediction = self.predict(parameters, early, derivatives=2)
+            return prediction.limits, prediction.limit_jacobian
+        cells, block, cohorts = self.cells, self.block, self.entries[1]
+        theta = np.ascontiguousarray(parameters.T)
+        log_prevalence = self.prevalence.log(theta[block["prevalence"]])
+        of_prevalence = self.prevalence.log_gradient(theta[block["prevalence"]])
+        cases = np.exp(log_prevalence[cohorts]) * cells.remaining[0]
+        years = self.options.step * cells.early_weights.sum()
+        risk = cases - early[cohorts] + years * self.false_positives(theta)
+        of_risk = np.zeros((self.size, *risk.shape))
+        of_risk[block["prevalence"]] = cases * of_prevalence[:, cohorts]
+        of_risk[block["false_positives"]] = years
+        return (
+            self._limits(theta, log_prevalence, self.log_chance(theta), risk),
+            self._limit_jacobian(of_prevalence, self._log_chance_gradient(theta), of_risk),
+        )
+
     def log_chance(self, theta: Array) -> Array:
         """The log of each distinct probability of diagnosis, by member."""
         by_year = self.diagnosis.log(theta[self.block["diagnosis"]])
@@ -173,6 +184,8 @@ class Model:
 
     def _log_chance_gradient(self, theta: Array) -> Array:
         curve = self.diagnosis.log_gradient(theta[self.block["diagnosis"]])[:, self.point_year]
+        if not self.modifier_names:
+            return curve
         return np.vstack([curve, np.repeat(self._modifiers[:, :, None], curve.shape[2], axis=2)])
 
     def false_positives(self, theta: Array) -> Array | float:
@@ -200,23 +213,36 @@ class Model:
         inflow[..., 1:, :, :] -= qualified[..., :-1, :, :]
         return inflow * self.cells.remaining[:, None, None]
 
-    def _limit_jacobian(self, of_prevalence: Array, of_chance: Array, of_risk: Array) -> Array:
-        members, unit = of_risk.shape[-1], np.eye(self.size)[:, :, None]
-
-        def placed(first: int, gradient: Array) -> Array:
-            rows = np.zeros((self.size, gradient.shape[1], members))
-            rows[first : first + len(gradient)] = gradient
-            return rows
-
+    def _limits(self, theta: Array, log_prevalence: Array, log_chance: Array, risk: Array) -> Array:
+        """``risk`` is the risk set at ``entries``."""
+        rising = self.eligibility.limits @ theta[self.block["eligibility"]]
         parts = [
-            placed(0, of_prevalence if self.is_share else of_prevalence[:, :0]),
-            placed(self.level, of_chance),
-            placed(0, unit[:, [self.level]]),
-            -of_risk[:, self.entries[0], self.entries[1]],
-            placed(self.block["eligibility"].start, self.eligibility.limits.T[:, :, None]),
-            placed(0, -unit[:, self.block["false_positives"]]),
+            log_prevalence if self.is_share else log_prevalence[:0],
+            log_chance,
+            theta[self.level, None],
+            -risk,
+            rising + self.eligibility.offsets[:, None],
+            -theta[self.block["false_positives"]],
         ]
-        return np.concatenate(parts, axis=1)
+        return np.concatenate(parts)
+
+    def _limit_jacobian(self, of_prevalence: Array, of_chance: Array, of_risk: Array) -> Array:
+        false = self.block["false_positives"]
+        # For each part of the limits, the first parameter that moves it, and its derivatives.
+        parts = [
+            (0, of_prevalence if self.is_share else of_prevalence[:, :0]),
+            (self.level, of_chance),
+            (self.level, np.ones((1, 1, 1))),
+            (0, -of_risk),
+            (self.block["eligibility"].start, self.eligibility.limits.T[:, :, None]),
+            (false.start, np.full((1, false.stop - false.start, 1), -1.0)),
+        ]
+        edges = list(accumulate((gradient.shape[1] for _, gradient in parts), initial=0))
+        jacobian = np.zeros((self.size, edges[-1], of_risk.shape[-1]))
+        for (first, gradient), (start, stop) in zip(parts, pairwise(edges), strict=True):
+            if stop > start:
+                jacobian[first : first + len(gradient), start:stop] = gradient
+        return jacobian
 
 
 def _carry(inflow: Array, kept: Array) -> Array:

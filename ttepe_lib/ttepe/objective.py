@@ -37,11 +37,21 @@ class Objective:
     least_squares: bool
 
     def take(self, members: Array | slice) -> "Objective":
-        return replace(self, counts=self.counts.take(members))
+        counts = self.counts.take(members)
+        return self if counts is self.counts else replace(self, counts=counts)
 
     def predict(self, theta: Array, derivatives: int = 0) -> Prediction:
         with np.errstate(all="ignore"):
             return self.model.predict(theta, self.counts.early, derivatives=derivatives)
+
+    def limits(self, theta: Array) -> tuple[Array, Array]:
+        """By member: the limits, which are not positive in a possible world, and their slopes."""
+        with np.errstate(all="ignore"):
+            limits, jacobian = self.model.limits(theta, self.counts.early)
+        return limits.T, jacobian.T
+
+    def possible(self, theta: Array) -> Array:
+        return self.limits(theta)[0].max(axis=1) <= 0
 
     def local(self, theta: Array) -> Local:
         """The objective at each row of ``theta``. It is infinite for an impossible world."""

@@ -17,6 +17,8 @@ _TOWARDS_LIMIT = 0.995
 _ROUNDING = 2e-8
 _CLOSE_ENOUGH = 1e-5
 """A fit with this much deviance left to gain is 0.003 standard errors from its optimum."""
+_PATIENCE = 12
+"""A fit stops after this many steps whose gain is too small to tell from rounding."""
 
 
 @dataclass(frozen=True)
@@ -46,17 +48,16 @@ def minimise(
     """
     theta, count = start.copy(), len(start)
     value, score, information = objective.local(theta)
-    held = None if hold is None else np.broadcast_to(hold, theta.shape)
-    rivals = np.broadcast_to(rival, count)
+    held = None if hold is None else np.full(theta.shape, hold)
+    rivals = np.full(count, rival)
     damping = np.full(count, _LEAST_DAMPING)
     pressed, converged = np.zeros(count, bool), np.zeros(count, bool)
-    last_step = np.zeros(theta.shape)
+    last_step, creeping = np.zeros(theta.shape), np.zeros(count, int)
     active = np.flatnonzero(np.isfinite(value))
-    for _ in range(iterations):
-        if not active.size:
-            break
+    for _ in range(iterations if active.size else 0):
         step, gain, curvature = _propose(
-            objective.take(active[pressed[active]]),
+            objective,
+            active,
             theta[active],
             score[active],
             information[active],
@@ -68,13 +69,15 @@ def minimise(
         # Damping hides part of the gain, so scale it back up before judging.
         in_sight = gain * (1 + damping[active] / (curvature + _LEAST_DAMPING))
         enough = tolerance + slack * np.maximum(value[active] - rivals[active], 0)
-        converged[active] = in_sight < np.maximum(enough, _CLOSE_ENOUGH)
         overbent = gain < -_ROUNDING
-        converged[active] &= ~overbent
-        going = ((in_sight > enough) & (gain > 1e-3 * tolerance)) | overbent
-        active, step, gain, curvature = (part[going] for part in (active, step, gain, curvature))
-        if not active.size:
+        converged[active] = (in_sight < np.maximum(enough, _CLOSE_ENOUGH)) & ~overbent
+        creeping[active] += in_sight < 5 * _ROUNDING
+        going = (in_sight > enough) & (gain > 1e-3 * tolerance) & (creeping[active] < _PATIENCE)
+        going |= overbent
+        if not going.any():
             break
+        if not going.all():
+            active, step, gain, curvature = (a[going] for a in (active, step, gain, curvature))
 
         trial = (objective if active.size == count else objective.take(active)).local(
             theta[active] + step
@@ -96,7 +99,8 @@ def minimise(
 
 
 def _propose(
-    pressed_objective: Objective,
+    objective: Objective,
+    active: Array,
     theta: Array,
     score: Array,
     information: Array,
@@ -110,23 +114,23 @@ def _propose(
     scale = 1 / np.sqrt(np.maximum(diagonal, 1e-9))
     matrix = information * scale[:, :, None] * scale[:, None, :]
     damped, pull = matrix + damping[:, None, None] * identity, score * scale
-    free = np.broadcast_to(identity, matrix.shape)
+    free = identity[None]
     if hold is not None:
-        fixed = hold * scale / np.linalg.norm(hold * scale, axis=1, keepdims=True)
+        fixed = hold * scale / _lengths(hold * scale)[:, None]
         along = fixed[:, :, None] * fixed[:, None, :]
         free = identity - along
         damped, pull = free @ damped @ free + along, (free @ pull[:, :, None])[:, :, 0]
     step = np.linalg.solve(damped, pull[:, :, None])[:, :, 0]
 
-    members = np.flatnonzero(pressed)
-    for block in pressed_objective.blocks(len(members)):
+    members = pressed.nonzero()[0]
+    for block in objective.blocks(len(members)):
         some = members[block]
         step[some] = _limited_steps(
-            pressed_objective.take(block),
+            objective.take(active[some]),
             theta[some],
             step[some],
             scale[some],
-            free[some],
+            free if hold is None else free[some],
             damped[some],
         )
 
@@ -140,40 +144,45 @@ def _limited_steps(
     objective: Objective, theta: Array, wanted: Array, scale: Array, free: Array, metric: Array
 ) -> Array:
     """The scaled steps nearest those ``wanted`` that stop short of every limit."""
-    prediction = objective.predict(theta, 2)
-    slopes = (prediction.limit_jacobian.T * scale[:, None, :]) @ free
-    limits = prediction.limits.T
-    room, step = -_TOWARDS_LIMIT * limits, wanted.copy()
-    crossing = ((slopes @ wanted[:, :, None])[:, :, 0] > room).any(axis=1)
-    for at in np.flatnonzero(crossing):
-        step[at] = _within_limits(metric[at], wanted[at], slopes[at], room[at])
+    limits, gradient = objective.limits(theta)
+    slopes, room = (gradient * scale[:, None, :]) @ free, -_TOWARDS_LIMIT * limits
+    step = _within_limits(metric, wanted, slopes, room)
     if objective.model.options.criteria_years:
         # The limit on a narrowing is curved, so a step along it must be bent back inside.
         reached = objective.predict(theta + step * scale).limits.T
         bulge = np.maximum(reached - limits - (slopes @ step[:, :, None])[:, :, 0], 0)
         is_short = np.abs(step * scale).max(axis=1) < 0.5
-        for at in np.flatnonzero((reached.max(axis=1) > 0) & is_short):
-            step[at] = _within_limits(
-                metric[at], wanted[at], slopes[at], room[at] - 1.2 * bulge[at]
-            )
+        at = (reached.max(axis=1) > 0) & is_short
+        step[at] = _within_limits(metric[at], wanted[at], slopes[at], (room - 1.2 * bulge)[at])
     return step
 
 
-def _within_limits(matrix: Array, step: Array, slopes: Array, room: Array) -> Array:
-    """The step nearest ``step``, in the metric of ``matrix``, with slopes @ step <= room.
+def _within_limits(metric: Array, wanted: Array, slopes: Array, room: Array) -> Array:
+    """By member, the step nearest ``wanted`` in its ``metric``, with slopes @ step <= room.
 
     This is a least-distance problem, which reduces to non-negative least squares.
     """
-    values, vectors = np.linalg.eigh(matrix)
-    root = vectors / np.sqrt(np.maximum(values, _LEAST_DAMPING))
-    rows = slopes @ root
-    lengths = np.linalg.norm(rows, axis=1)
-    moving = lengths > 1e-13 * lengths.max()
-    excess = (slopes @ step - room)[moving] / lengths[moving]
-    reach = excess.max(initial=0)
-    if reach <= 0:
+    step, excess = wanted.copy(), (slopes @ wanted[:, :, None])[:, :, 0] - room
+    crossing = (excess > 0).any(axis=1).nonzero()[0]
+    if not crossing.size:
         return step
-    system = np.vstack([-rows[moving].T / lengths[moving], excess / reach])
-    target = np.eye(len(system))[-1]
-    residual = system @ nnls(system, target, maxiter=50 * system.shape[1])[0] - target
-    return step - root @ residual[:-1] * reach / min(residual[-1], -1e-300)
+    values, vectors = np.linalg.eigh(metric[crossing])
+    roots = vectors / np.sqrt(np.maximum(values, _LEAST_DAMPING))[:, None, :]
+    rows = slopes[crossing] @ roots
+    lengths = _lengths(rows)
+    moving = lengths > 1e-13 * lengths.max(axis=1, keepdims=True)
+    systems = np.concatenate([-rows, excess[crossing, :, None]], axis=2)
+    systems /= np.where(moving, lengths, np.inf)[:, :, None]
+    reaches = systems[:, :, -1].max(axis=1, initial=0)
+    target = np.zeros(systems.shape[2])
+    target[-1] = 1
+    for at in (reaches > 0).nonzero()[0]:
+        system = systems[at, moving[at]].T
+        system[-1] /= reaches[at]
+        residual = system @ nnls(system, target, maxiter=50 * system.shape[1])[0] - target
+        step[crossing[at]] -= roots[at] @ residual[:-1] * (reaches[at] / min(residual[-1], -1e-300))
+    return step
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt((vectors * vectors).sum(axis=-1))

@@ -64,7 +64,8 @@ def search(objective: Objective) -> tuple[Points, Points]:
             break
         path = improved
 
-    optima = Points.of(minimise(objective, path.theta[_dips(path.value)]))
+    dips, far = path.theta[_dips(path.value)], path.value.min() + NEAR
+    optima = Points.of(minimise(objective, dips, rival=far, slack=1e-10))
     path = _merge(objective, path, optima)
     # Two starts may end in one valley, so count the valleys of the profile that they complete.
     lowest = path.take(_dips(path.value))
@@ -87,7 +88,8 @@ def add_levels(objective: Objective, path: Points, log_levels: Array) -> Points:
 def trace_edges(objective: Objective, path: Points, threshold: float) -> tuple[Points, Gaps]:
     """Add points until the edges of the confidence set, at a gap of ``threshold``, are known."""
     level, target = objective.model.level, np.sqrt(threshold)
-    gaps = gaps_of(objective, path.theta, path.value)
+    known: dict[bytes, float] = {}
+    gaps = gaps_of(objective, path.theta, path.value, known)
     for _ in range(8):
         root, levels = np.sqrt(gaps.either), path.theta[:, level]
         crossing = (root[:-1] <= target) != (root[1:] <= target)
@@ -101,7 +103,7 @@ def trace_edges(objective: Objective, path: Points, threshold: float) -> tuple[P
         path = add_levels(
             objective, path, (levels[open_] + shares * np.diff(levels)[open_]).ravel()
         )
-        gaps = gaps_of(objective, path.theta, path.value)
+        gaps = gaps_of(objective, path.theta, path.value, known)
     return path, gaps
 
 
@@ -166,7 +168,7 @@ def _follow_ridge(objective: Objective, points: Points, log_levels: Array) -> Ar
     direction = -(others @ points.information[:, :, [level]])[:, :, 0]
     direction[:, level] = 1
     start = points.theta + direction * (log_levels - points.theta[:, level])[:, None]
-    outside = np.flatnonzero(~objective.predict(start).possible)
+    outside = np.flatnonzero(~objective.possible(start))
     if outside.size:
         fresh = starting_values(objective, np.exp(log_levels[outside]))
         start[outside] = pull_inside(objective, start[outside], fresh)
@@ -177,7 +179,7 @@ def pull_inside(objective: Objective, theta: Array, possible: Array) -> Array:
     """Move each row of ``theta`` towards that of ``possible`` until it is a possible world."""
     shares = np.array([0.03, 0.1, 0.3, 0.6, 1.0])
     tries = theta + shares[:, None, None] * (possible - theta)
-    inside = objective.predict(tries.reshape(-1, theta.shape[1])).possible.reshape(len(shares), -1)
+    inside = objective.possible(tries.reshape(-1, theta.shape[1])).reshape(len(shares), -1)
     inside[-1] = True
     return tries[inside.argmax(axis=0), np.arange(len(theta))]
 

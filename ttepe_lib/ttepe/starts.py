@@ -61,12 +61,11 @@ def _misfit_of_falls(objective: Objective, levels: Array, trends: Array) -> Arra
     misfit = np.where(highest < 0, 0.0, np.inf) + 1e-9 * (slopes**2 + (log_levels + 2) ** 2)
     if not present.size:
         return np.tile(misfit, (counts.cases.shape[-1], 1))
-    this_year_and_next = (
-        np.r_[group, group + len(present)],
-        np.r_[cell, cell + len(cells.cohorts)],
-    )
+    # A row for each year picks its cells, and then a row for each picks the cells that follow them.
+    cell, edges = cell[np.argsort(group, kind="stable")], np.tile(np.bincount(group), 2).cumsum()
     adder = csr_array(
-        (np.ones(2 * len(cell)), this_year_and_next), (2 * len(present), cells.rows.size)
+        (np.ones(2 * len(cell)), np.append(cell, cell + len(cells.cohorts)), np.append(0, edges)),
+        (2 * len(present), cells.rows.size),
     )
     (before, after), (people_before, people_after) = (
         np.split(adder @ values.reshape(cells.rows.size, -1), 2)

@@ -27,22 +27,23 @@ OLDEST = 130
 
 _MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _FIRST, _LAST = np.datetime64("1000-01-01"), np.datetime64("9999-12-31")
+_DAY, _NO_DAY = np.timedelta64(1, "D"), np.datetime64("NaT", "D")
 
 
 def to_ticks(values: Any, name: str, place: Place) -> Array:
     """The tick of each date, and ``NEVER`` where there is none."""
     dates = _as_days(values, name, place)
-    known = ~np.isnat(dates)
-    advice = "Its year must lie from 1000 to 9999. Correct it."
-    refuse_rows((dates < _FIRST) | (dates > _LAST), name, dates, advice, place)
-    ticks = np.full(len(dates), NEVER, dtype=np.int32)
-    if known.any():
-        # Calendar arithmetic is slow, so do it once for each day and look the answers up.
-        days = dates[known].view(np.int64)
-        first = days.min()
-        days -= first
-        ticks[known] = _ticks(np.arange(first, first + days.max() + 1).view("datetime64[D]"))[days]
-    return np.where(ticks >= NO_DATE_YEAR * YEAR, np.int32(NEVER), ticks)
+    first, last = (end.reduce(dates, initial=_NO_DAY) for end in (np.fmin, np.fmax))
+    if np.isnat(first):
+        return np.full(len(dates), NEVER, dtype=np.int32)
+    if first < _FIRST or last > _LAST:
+        advice = "Its year must lie from 1000 to 9999. Correct it."
+        refuse_rows((dates < _FIRST) | (dates > _LAST), name, dates, advice, place)
+    # Calendar arithmetic is slow, so do it once for each day and look the answers up.
+    ticks = np.append(NEVER, _ticks(np.arange(first, last + _DAY))).astype(np.int32)
+    ticks[ticks >= NO_DATE_YEAR * YEAR] = NEVER
+    # NaT is the lowest whole number, so clipping sends it to the first place.
+    return ticks.take((dates - (first - _DAY)).view(np.int64), mode="clip")
 
 
 def one_tick(value: Any, name: str) -> int:
@@ -73,7 +74,7 @@ def _as_days(values: Any, name: str, place: Place) -> Array:
     if raw.dtype.kind == "M":
         return raw.astype("datetime64[D]", copy=False)
     codes, distinct = pd.factorize(raw.astype(object))
-    days = [*map(_one_day, distinct), np.datetime64("NaT", "D")]
+    days = [*map(_one_day, distinct), _NO_DAY]
     advice = "Give a date such as 2013-12-31; read_registry() takes other spellings."
     refuse_rows(np.array([day is None for day in days])[codes], name, raw, advice, place)
     return np.array(days, dtype="datetime64[D]")[codes]

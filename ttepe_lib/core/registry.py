@@ -107,6 +107,7 @@ class Registry:
         absent = np.broadcast_to(np.int32(NEVER), ticks["birth_date"].shape)
         dates = dict.fromkeys(DATES, absent) | ticks
         people, kept, prevalent, cuts = follow(dates, opens, closes, place, lives, washout)
+        del ticks, dates  # With ten million people, the copies below need the room.
         if not kept.any():
             raise InputError(
                 f"Nobody is at risk. {' '.join(cuts)} Check {'washout=, ' * bool(washout)}start= "
@@ -116,7 +117,7 @@ class Registry:
                 Remedy("end"),
             )
         earlier = _groups(people.take(prevalent), {n: v[prevalent] for n, v in groups.items()})
-        people = people.take(kept)
+        people = people if kept.all() else people.take(kept)
         doubts = date_doubts(people, closes, lambda at: place(int(np.flatnonzero(kept)[at])))
         span = f"{show_tick(people.first.min())} to {show_tick(people.last_at_risk.max())}"
         self.__dict__.update(

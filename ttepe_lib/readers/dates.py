@@ -2,6 +2,8 @@
 
 import calendar
 import datetime
+import functools
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -52,6 +54,7 @@ _SPELLINGS = [
         rf"(?:[a-z]+,? )?{_WORD}{_GAP}*{_DAY}{_GAP}+{_YEAR}",
     )
 ]
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _EITHER_ORDER = re.compile(rf"(\d\d?){_GAP}+(\d\d?){_GAP}+(\d{{4}})")
 _SHORT_YEAR = re.compile(rf"\d\d?{_GAP}*(\d\d?|[a-z]+){_GAP}*\d\d")
 _NO_DAY = re.compile(rf"{_YEAR}[-/ ]+(\d\d?|[a-z]+)|(\d\d?[-/ ]|0\d\.|[a-z]+{_GAP}*)\d{{4}}")
@@ -91,32 +94,31 @@ def read_dates(
                 "date_numbers",
             )
         )
+
+    @functools.lru_cache(maxsize=None, typed=True)
+    def day_number(value: Any, excel_shift: int) -> int:
+        day = _parse(value, dayfirst, date_numbers, excel_shift)
+        return day.toordinal() - _EPOCH if day else _NAT
+
     dates, sheet = {}, sheet if rows is None else sheet.take(rows)
     for name in names:
         column = sheet.columns[name]
-        parsed = [
-            _parse(value, dayfirst, date_numbers, column.excel_shift) for value in column.values
-        ]
-        wrong = np.array(
-            [not day and not is_missing(v) for day, v in zip(parsed, column.values, strict=True)]
-        )
-        if wrong.any():
-            bad = wrong[column.codes]
+        numbers = map(day_number, column.values, itertools.repeat(column.excel_shift))
+        days = np.fromiter(numbers, np.int64, len(column.values)).view("datetime64[D]")
+        unread = {at: column.values[at] for at in np.flatnonzero(np.isnat(days))}
+        if wrong := [at for at, value in unread.items() if not is_missing(value)]:
+            bad = np.isin(column.codes, wrong)
             sheet.fail(bad, name, _advice(column[int(bad.argmax())], dayfirst, date_numbers))
-        if markers := [value for value in column.values if is_missing(value) and value]:
+        if markers := [value for value in unread.values() if value]:
             notes.append(Note("no_date", f"In {name}, {listed(markers)} was read as no date."))
-        never = [at for at, day in enumerate(parsed) if day and day.year == NO_DATE_YEAR]
-        if never and name == "birth_date":
-            advice = f"The year {NO_DATE_YEAR} means no date. Fill it in, or remove the row."
-            sheet.fail(np.isin(column.codes, never), name, advice)
-        for at in never:
-            parsed[at] = None
-        if never:
-            count = np.isin(column.codes, never).sum()
+        if (never := days >= np.datetime64(f"{NO_DATE_YEAR}-01-01")).any():
+            if name == "birth_date":
+                advice = f"The year {NO_DATE_YEAR} means no date. Fill it in, or remove the row."
+                sheet.fail(never[column.codes], name, advice)
+            count, days[never] = never[column.codes].sum(), np.datetime64("NaT", "D")
             text = f"In {name}, the year {NO_DATE_YEAR} means no date, and was read so: {count:,}."
             notes.append(Note("no_date", text))
-        days = np.array([day.toordinal() - _EPOCH if day else _NAT for day in parsed], np.int64)
-        dates[name] = days.view("datetime64[D]")[column.codes]
+        dates[name] = days[column.codes]
     return dates
 
 
@@ -130,8 +132,10 @@ def _parse(
 ) -> datetime.date | None:
     if isinstance(value, datetime.date):
         return value
-    text = _text(value)
     try:
+        if isinstance(value, str) and _ISO.fullmatch(value):
+            return datetime.date.fromisoformat(value)
+        text = _text(value)
         for spelling in _SPELLINGS:
             if match := spelling.fullmatch(text):
                 month = _MONTHS.get(match["m"]) or int(match["m"])

@@ -1,7 +1,6 @@
 """Load a stream of rows, from text or a workbook, a batch at a time."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from operator import itemgetter
@@ -15,20 +14,10 @@ from ttepe_lib.core.notes import Note
 from ttepe_lib.core.types import Array
 from ttepe_lib.readers import header
 from ttepe_lib.readers.containers import File
-from ttepe_lib.readers.dates import TIME_OF_DAY
+from ttepe_lib.readers.encoder import Encoder
 from ttepe_lib.readers.header import Row
 from ttepe_lib.readers.names import distinct_names
-from ttepe_lib.readers.sheet import (
-    MISSING,
-    Column,
-    Kind,
-    Opened,
-    SizeLimit,
-    Unsaved,
-    clean,
-    is_missing,
-    quoted,
-)
+from ttepe_lib.readers.sheet import Column, Kind, Opened, SizeLimit, Unsaved, clean, quoted
 
 Batch = tuple[Array, list[Row]]
 """The number in the file of each row, and the rows."""
@@ -70,6 +59,18 @@ class Document(NamedTuple):
     grids: Callable[[], Iterable[Grid]]
 
 
+class Body(NamedTuple):
+    """Rows of data that were read in bulk, with their numbers, and the rows that remain."""
+
+    encoders: dict[int, Encoder]
+    origins: list[Array]
+    rest: Batch
+
+
+Bulk = Callable[[int, int, Mapping[int, Kind], Callable[[Row], bool]], Body | None]
+"""Takes the first line, the width, the columns and a test for a row that cannot be a note."""
+
+
 def first_rows(stream: Stream) -> Batch:
     with closing(stream()) as batches:
         numbers, rows = next(batches, (np.array([], int), []))
@@ -77,7 +78,12 @@ def first_rows(stream: Stream) -> Batch:
 
 
 def open_rows(
-    stream: Stream, unit: str, vocabulary: Collection[str], limit: SizeLimit, notes: list[Note]
+    stream: Stream,
+    unit: str,
+    vocabulary: Collection[str],
+    limit: SizeLimit,
+    notes: list[Note],
+    bulk: Bulk | None = None,
 ) -> Opened:
     """Find the header of ``stream``. ``unit`` is what its rows are called in messages."""
     numbers, rows = first_rows(stream)
@@ -111,13 +117,22 @@ def open_rows(
         )
     # Cells of a workbook cannot slip sideways, so a column with no heading is only unnamed.
     width = max(map(len, [cells, *body])) if unit == "row" else len(cells)
+    limit.check(columns=width)
     names = distinct_names(cells + [""] * (width - len(cells)))
+
+    def is_data(row: Row) -> bool:
+        return header.is_filled(row) and not header.is_note(row, body[0], width, after_gap=True)
 
     def load(wanted: Mapping[int, Kind]) -> tuple[dict[int, Column], Place]:
         encoders = {position: Encoder(kind) for position, kind in wanted.items()}
-        origins, count, short = [], 0, 0
+        origins: list[Array] = []
         with closing(stream()) as batches:
-            for lines, batch in _data(batches, numbers[top], body[0], width, unit, notes):
+            rest: Iterable[Batch] = batches
+            read = bulk(int(numbers[top + 1]), width, wanted, is_data) if bulk else None
+            if read and sum(map(len, [*read.origins, read.rest[0]])) <= limit.rows:
+                encoders, origins, rest = read.encoders, read.origins, [read.rest]
+            count, short = sum(map(len, origins)), 0
+            for lines, batch in _data(rest, numbers[top], body[0], width, unit, notes):
                 limit.check(rows=(count := count + len(batch)))
                 short += _square_up(batch, lines, width, unit)
                 origins.append(lines.astype(np.int32))
@@ -151,36 +166,8 @@ def refuse_unsaved(cells: list[Any], numbers: Iterable[int], name: str) -> None:
             )
 
 
-class Encoder:
-    """Turns the cells of one column into codes as they arrive, so that no text piles up."""
-
-    def __init__(self, kind: Kind) -> None:
-        self.kind = kind
-        self.codes: dict[Any, int] = defaultdict(itertools.count().__next__)
-        self.batches: list[Array] = []
-
-    def add(self, cells: list[Any]) -> None:
-        if self.kind == "identifier":
-            texts = list(map(str.strip, map(str, cells)))
-            hashes = np.fromiter(map(hash, texts), np.int64, len(cells))
-            if not MISSING.isdisjoint(map(str.casefold, texts)):
-                hashes[list(map(is_missing, texts))] = 0
-            self.batches.append(hashes)
-            return
-        if self.kind == "date" and ":" in str(next(filter(None, cells), "")):
-            cells = [_without_time(cell) if cell else cell for cell in cells]
-        self.batches.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells)))
-
-    def column(self) -> Column:
-        return Column([clean(value) for value in self.codes], np.concatenate(self.batches))
-
-
-def _without_time(cell: Any) -> Any:
-    return TIME_OF_DAY.sub("", cell) if isinstance(cell, str) else cell
-
-
 def _data(
-    batches: Iterator[Batch],
+    batches: Iterable[Batch],
     header_number: int,
     first: Row,
     width: int,

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Generator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy, Text
+from ttepe_lib.readers import bulk
 from ttepe_lib.readers.containers import File
 from ttepe_lib.readers.header import Row, cut_short, find_header
 from ttepe_lib.readers.rows import BATCH_ROWS, HEAD_ROWS, Batch, Document, Grid, open_rows
@@ -64,7 +66,10 @@ def text_document(
     def open(vocabulary: Collection[str]) -> Opened:
         chosen = max(grids.values(), key=lambda one: _merit(one, vocabulary))
         notes.append(chosen.notes[0])
-        opened = open_rows(chosen.stream, "line", vocabulary, limit, notes)
+        fast = None
+        if len(start) >= bulk.SMALLEST_FILE and chosen.separator not in (None, " "):
+            fast = bulk.BulkReader(partial(_text, file, encoding), str(chosen.separator))
+        opened = open_rows(chosen.stream, "line", vocabulary, limit, notes, fast)
         return opened._replace(comma_separated=chosen.separator == ",", doubts=chosen.notes[1:])
 
     return Document(open, grids.values)
@@ -75,10 +80,11 @@ def _text(file: File, encoding: str, errors: str = "strict") -> io.TextIOWrapper
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:
-    try:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return []
+    """The rows of ``lines``, as far as the first field that is too long."""
+    rows: list[Row] = []
+    with suppress(csv.Error):
+        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    return rows
 
 
 def _batches(file: File, encoding: str, separator: str) -> Generator[Batch, None, None]:
@@ -90,10 +96,10 @@ def _batches(file: File, encoding: str, separator: str) -> Generator[Batch, None
             try:
                 rows.extend(itertools.islice(reader, BATCH_ROWS))
             except csv.Error as error:
-                raise InputError(
-                    f"line {first + sum(map(_lines, rows))}: the fields cannot be told apart "
-                    f"({error}). Look for a quotation mark without its partner."
-                ) from None
+                first += sum(map(_lines, rows))
+                text.seek(0)
+                lines = list(itertools.islice(text, first - 1, reader.line_num))
+                raise InputError(f"line {first}: {_fault(lines, separator, error)}") from None
             if not rows:
                 return
             if reader.line_num - first + 1 == len(rows):
@@ -102,6 +108,22 @@ def _batches(file: File, encoding: str, separator: str) -> Generator[Batch, None
                 numbers = first + np.cumsum([0, *map(_lines, rows[:-1])])
                 _refuse_swallowed_rows((numbers, rows), separator)
                 yield numbers, rows
+
+
+def _fault(lines: list[str], separator: str, error: csv.Error) -> str:
+    """Why the row in ``lines`` cannot be read. Only its length stops a lenient reader too."""
+    stray, most = "Look for a quotation mark without its partner", csv.field_size_limit()
+    if _split(lines, separator):
+        return f"the fields cannot be told apart ({error}). {stray}."
+    if len(lines) == 1:
+        return (
+            f"a field is longer than the limit of {most:,} characters. Shorten it, or remove its "
+            "column."
+        )
+    return (
+        f"a quoted field runs on over {len(lines):,} lines, and past the limit of {most:,} "
+        f"characters. {stray}; or, if the field is that long, shorten it or remove its column."
+    )
 
 
 def _lines(row: Row) -> int:

@@ -12,10 +12,11 @@ from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy, Text
 from ttepe_lib.readers import header
+from ttepe_lib.readers.encoder import Encoder
 from ttepe_lib.readers.header import Row
 from ttepe_lib.readers.layout import Request
 from ttepe_lib.readers.names import distinct_names, find_name, is_unnamed, key
-from ttepe_lib.readers.rows import BATCH_ROWS, Encoder, Grid, refuse_unsaved
+from ttepe_lib.readers.rows import BATCH_ROWS, Grid, refuse_unsaved
 from ttepe_lib.readers.sheet import Column, Sheet, SizeLimit, clean, quoted
 
 Numbered = Iterator[tuple[int, Row]]

@@ -24,7 +24,7 @@ from ttepe_lib.readers.labels import (
     sex_of,
 )
 from ttepe_lib.readers.layout import MEASURES
-from ttepe_lib.readers.numbers import to_number
+from ttepe_lib.readers.numbers import LARGEST, refuse_absurd, to_number
 from ttepe_lib.readers.sheet import Sheet, is_missing, listed, plain
 from ttepe_lib.readers.wide import EDGE
 
@@ -37,6 +37,7 @@ TOTALS_ADVICE = Text(
     "totals='drop'.",
     Remedy("totals", "drop"),
 )
+_TOWERS, _ENOUGH_TO_COMPARE = 100, 10
 _NO_ZEROS_ABOVE = 5
 """A table whose smallest count is this large is unlikely to have left zeros blank."""
 
@@ -87,7 +88,7 @@ def _drop_or_number(value: Any, name: str) -> str | float | None:
     if value is None or value == "drop":
         return value
     number = to_number(value, ".")
-    if not number >= 0:
+    if not 0 <= number <= LARGEST:
         raise InputError(
             f"{name}= is {show(value)}. Give 'drop', or a count to use in its place.", name
         )
@@ -208,6 +209,8 @@ def read_counts(
             coded = " If it marks a suppressed count, say what to do with those with suppressed=."
             advice += Text(coded, Remedy("suppressed"))
         sheet.refuse((values < 0) & ~hidden, name, advice)
+        # Expected counts may dwindle together, as a simulated cohort dies out.
+        refuse_absurd(sheet, name, values, divides=values < counts.get("cases", np.inf))
         for option, rows in (("suppressed", hidden & ~absent), ("blanks", blank[name] & ~absent)):
             choice = getattr(choices, option)
             if not rows.any():
@@ -226,6 +229,8 @@ def read_counts(
                     Note("counts_replaced", f"{kind} set to {show(choice)}: {sheet.where(rows)}.")
                 )
     require_some(~absent)
+    if "population" in counts:
+        notes += _towering(sheet, np.where(absent, 0, counts["population"]))
     return ~absent, {name: values[~absent] for name, values in counts.items()}
 
 
@@ -251,6 +256,19 @@ def holding(sheet: Sheet, rows: Array) -> str:
 def require_some(kept: Array) -> None:
     if not kept.any():
         raise InputError("Every row is empty or was left out. Give at least one observed cell.")
+
+
+def _towering(sheet: Sheet, population: Array) -> list[Note]:
+    """A doubt if one population dwarfs all the rest, and so would decide any pooled rate."""
+    sizes = np.sort(population[population > 0])
+    if len(sizes) < _ENOUGH_TO_COMPARE or sizes[-1] <= _TOWERS * sizes[-2]:
+        return []
+    text = (
+        f"{sheet.place(int(population.argmax()))}: population is {show(sizes[-1])}, over {_TOWERS} "
+        f"times the next largest, {show(sizes[-2])}. Unless it is right, correct it or remove the "
+        "row."
+    )
+    return [doubt("isolated_population", text)]
 
 
 def _span(value: Any, mark: str) -> Span | None:

@@ -8,7 +8,7 @@ import numpy as np
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy, Text
 from ttepe_lib.readers.names import key
-from ttepe_lib.readers.numbers import to_number
+from ttepe_lib.readers.numbers import refuse_absurd, to_number
 from ttepe_lib.readers.sheet import Column, Sheet
 
 _MOST_ERROR = 0.01
@@ -29,6 +29,8 @@ def from_rates(sheet: Sheet, per: float, mark: str, drop: bool, notes: list[Note
         sheet.columns[name].map(lambda value: to_number(value, mark), float)
         for name in ("cases", "rate")
     )
+    refuse_absurd(sheet, "cases", cases)
+    refuse_absurd(sheet, "rate", rates, divides=True)
     instead = Text(
         "Give the population with population=, or read bare counts with counts_only=True.",
         Remedy("population"),

@@ -10,7 +10,11 @@ from typing import Any
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy
+from ttepe_lib.core.types import Array
 from ttepe_lib.readers.sheet import Sheet, plain
+
+LARGEST = 1e15
+"""Of any count, weight or rate. All the people who ever lived had far fewer person-years."""
 
 _GROUPING = {".": ",", ",": "."}
 _PATTERNS = {
@@ -32,7 +36,18 @@ def to_number(value: Any, mark: str) -> float:
         value = float(re.sub(f"[{_GROUPING[mark]} '’]", "", text).replace(mark, "."))
     if isinstance(value, bool) or not isinstance(value, Real | decimal.Decimal):
         return math.nan
-    return float(value) if math.isfinite(value) else math.nan
+    try:
+        return float(value) if math.isfinite(value) else math.nan
+    except OverflowError:
+        return math.nan
+
+
+def refuse_absurd(sheet: Sheet, name: str, values: Array, *, divides: Array | bool = False) -> None:
+    """Refuse a figure beyond any population, or too near zero where it ``divides`` another."""
+    advice = f"The limit is {LARGEST:g}, far above any real figure. Correct it, or remove the row."
+    sheet.refuse(values > LARGEST, name, advice)
+    advice = f"Above 0, the least allowed is {1 / LARGEST:g}. Correct it, or remove the row."
+    sheet.refuse(divides & (values > 0) & (values < 1 / LARGEST), name, advice)
 
 
 def decimal_mark(

@@ -15,6 +15,7 @@ from ttepe_lib.core.text import Remedy
 from ttepe_lib.core.types import Array
 from ttepe_lib.readers.codes import as_identifier
 from ttepe_lib.readers.names import key
+from ttepe_lib.readers.numbers import refuse_absurd
 from ttepe_lib.readers.person_rows import numbers
 from ttepe_lib.readers.sheet import Sheet, listed
 
@@ -58,8 +59,9 @@ def positions(columns: Columns, names: Sequence[str]) -> dict[str, int]:
 
 def read_sample(rows: Sheet, columns: Columns, unread: Sequence[str], mark: str) -> Sample:
     advice = "Every row needs a weight of 0 or more. Give 0 to anyone outside the sample."
-    weight = numbers(rows, "weight", (0, 1e12), advice, mark)
+    weight = numbers(rows, "weight", (0, np.inf), advice, mark)
     rows.refuse(np.isnan(weight), "weight", advice)
+    refuse_absurd(rows, "weight", weight, divides=weight == weight.max())
     layers, clusters = ([r for r in columns if r.startswith(kind)] for kind in _LIKE)
     stratum = _groups(rows, layers)
     unit = _groups(rows, layers + clusters) if clusters else np.arange(len(rows))

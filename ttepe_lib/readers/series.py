@@ -16,7 +16,7 @@ from ttepe_lib.core.text import Remedy, show, spans
 from ttepe_lib.core.types import Limits
 from ttepe_lib.readers.labels import parse_group
 from ttepe_lib.readers.names import REGISTRY, TABLE, Naming, key, role_of
-from ttepe_lib.readers.numbers import decimal_mark, to_number
+from ttepe_lib.readers.numbers import decimal_mark, refuse_absurd, to_number
 from ttepe_lib.readers.sheet import Sheet, SizeLimit, listed, quoted
 from ttepe_lib.readers.sources import open_source
 
@@ -175,6 +175,8 @@ def _numbers(sheet: Sheet, name: str, role: str, mark: str) -> Any:
         return sheet.columns[name].codes
     values = sheet.columns[name].map(lambda value: to_number(value, mark), float)
     sheet.refuse(~(values >= 0), name, "It must be a number, 0 or more. Correct or remove the row.")
+    if role != "year":
+        refuse_absurd(sheet, name, values, divides=role in ("population", "rate", "se"))
     return values
 
 

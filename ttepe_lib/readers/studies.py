@@ -9,7 +9,7 @@ from ttepe_lib.core.notes import Note, doubt
 from ttepe_lib.core.studies import FindingStudy, Studies, checked_studies
 from ttepe_lib.core.text import Text
 from ttepe_lib.readers.names import key
-from ttepe_lib.readers.numbers import decimal_mark, to_number
+from ttepe_lib.readers.numbers import decimal_mark, refuse_absurd, to_number
 from ttepe_lib.readers.sheet import Sheet, SizeLimit, is_missing, listed
 from ttepe_lib.readers.sources import Source, open_source
 
@@ -80,6 +80,7 @@ def _read(source: Source) -> Studies:
         given[name] = sheet.columns[name].map(lambda value: to_number(value, mark), float)
         may_be_blank = sheet.columns[name].map(is_missing) & (name not in _NEEDED)
         sheet.refuse(np.isnan(given[name]) & ~may_be_blank, name, "Give one number.")
+        refuse_absurd(sheet, name, given[name], divides=name == "sensitivity")
     if "name" in found:
         given["name"] = sheet.columns["name"].map(
             lambda value: " ".join(str(value).split()), object

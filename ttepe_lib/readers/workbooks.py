@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -139,19 +139,25 @@ def _modern(stream: IO[bytes], stack: ExitStack) -> _Book:
 
     def rows(sheet: Any) -> Iterator[Iterable[Any]]:
         if not _has_formulas(archive):
-            yield from sheet.iter_rows(values_only=True)
+            yield from (cells[: _extent(cells)] for cells in sheet.iter_rows(values_only=True))
             return
-        typed = load(values=False)[sheet.title].iter_rows()
+        typed = load(values=False)[sheet.title].iter_rows(values_only=True)
         for saved, formulas in zip(sheet.iter_rows(), typed, strict=True):
-            yield map(_saved_value, saved, formulas)
+            yield map(_saved_value, saved, formulas[: _extent(formulas)])
 
     book = load(values=True)
     return _Book({s.title: partial(rows, s) for s in book.worksheets}, book.epoch.year == 1904)
 
 
+def _extent(values: Sequence[Any]) -> int:
+    """How far a row's values reach. A formatted cell can add thousands of empty ones."""
+    filled = (end for end, value in enumerate(values, 1) if value is not None)
+    return max(itertools.islice(filled, len(values) - values.count(None)), default=0)
+
+
 def _saved_value(saved: Any, typed: Any) -> Any:
     # A formula that gave empty text is saved with the type of text.
-    if saved.value is None and typed.data_type == "f" and saved.data_type not in ("s", "str"):
+    if saved.value is None and typed is not None and saved.data_type not in ("s", "str"):
         return Unsaved()
     return saved.value
 

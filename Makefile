@@ -3,7 +3,7 @@ NOTEBOOKS ?= notebooks
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: book chapter pdf colab test quick lint lab clean
+.PHONY: book chapter pdf colab study test quick lint lab clean
 
 book: $(READY)
 	$(BIN)/jupyter-book build . -W --all --keep-going
@@ -16,6 +16,9 @@ pdf: book
 
 colab: $(READY)
 	$(BIN)/python tools/colab.py
+
+study: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m ttepe_lib.compare $(STUDY_OPTIONS)
 
 quick: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not book and not slow"

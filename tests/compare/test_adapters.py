@@ -1,6 +1,9 @@
 """The six methods on known truths. A bias is allowed 3.5 Monte Carlo errors."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from ttepe_lib import compare, dismod
@@ -37,8 +40,8 @@ def shipped():
         ("APC", RAGGED),
         ("Cumulative incidence", RAGGED),
         ("Lifetime risk", CLOSED),
-        ("Illness-death", SMOOTH),
-        ("DisMod", SMOOTH),
+        ("Incidence from prevalence", SMOOTH),
+        ("DisMod-PDE", SMOOTH),
         ("TTEPE", RAGGED),
         ("Case finding", RAGGED),
     ],
@@ -99,3 +102,29 @@ def test_ttepe_is_told_of_the_criteria_and_the_deaths():
     scenario = compare.Scenario("Told", world, criteria_years=[2005])
     own = compare.methods()["TTEPE"].analyse(scenario, np.random.default_rng(1)).own
     assert abs(own["estimate"] - 0.01) < 4 * own["se"]
+
+
+@pytest.mark.slow
+def test_a_fit_is_shared_only_where_a_fit_of_its_own_would_be_the_same(shipped):
+    twins = [name for name, one in shipped.items() if one.same_draws_as]
+    names = [*twins, *(shipped[name].same_draws_as for name in twins)]
+    thorough = [replace(method, ignores=()) for method in compare.methods().values()]
+    shared, apart = (compare.run(names, m, replicates=1, rng=1).fits for m in (None, thorough))
+    assert len(twins) == 3
+    pd.testing.assert_frame_equal(shared, apart, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("other", "name"), [("Illness-death", "Incidence from prevalence"), ("DisMod", "DisMod-PDE")]
+)
+def test_a_method_answers_to_its_other_name(other, name):
+    asked = compare.run([SMOOTH], [other], replicates={other: 1}, rng=1)
+    usual = compare.run([SMOOTH], [name], replicates={other: 1}, rng=1)
+    assert list(asked.verdicts()) == [other] == [compare.methods()[other].name]
+    assert asked.fits["estimate"].tolist() == usual.fits["estimate"].tolist()
+    assert usual.plot_zip("Smooth", other, against="own").get_title() == f"{name}: Smooth"
+
+
+def test_replicates_may_name_the_six_methods_by_their_other_names():
+    six = ["APC", "Cumulative incidence", "Lifetime risk", "Illness-death", "DisMod", "TTEPE"]
+    assert list(compare.run(["No trend"], replicates=dict.fromkeys(six, 1)).verdicts()) == six

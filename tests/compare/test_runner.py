@@ -66,6 +66,22 @@ def test_a_result_does_not_depend_on_the_rest_of_the_study():
     assert whole["estimate"].nunique() == 18
 
 
+def test_one_fit_serves_the_scenarios_that_a_method_cannot_tell_apart():
+    def counted(scenario, rng):
+        fitted.append(scenario.name)
+        return guess(scenario, rng)
+
+    fitted = []
+    larger = Scenario("Larger study", FLAT.world, study_cases=900, same_draws_as="Flat")
+    later = Scenario("Later", FLAT.world, eligible_by=5, same_draws_as="Flat")
+    method = Method("Guess", counted, ignores=["name", "same_draws_as", "study_cases"])
+    rows = [FLAT, larger, later, Scenario("Fresh", FLAT.world)]
+    flat, *others = compare.run(rows, [method], replicates=1, rng=1).fits["estimate"]
+    assert fitted == ["Flat", "Later", "Fresh"]
+    assert [one == flat for one in others] == [True, True, False]
+    assert compare.run([larger], [method], replicates=1, rng=1).fits["estimate"].item() == flat
+
+
 def test_every_outcome_is_kept_with_its_cause():
     def erratic(scenario, rng):
         kind = next(kinds)
@@ -145,6 +161,10 @@ def test_bad_studies_are_refused(arguments, message):
         (lambda: Scenario("S", World(), criteria_years=[2020]), "has 2020.*1990 to 2019"),
         (lambda: Scenario("S", World(), incidence_age=10), "incidence_age is 10"),
         (lambda: Scenario("S", World(), examined=World(prevalence=0.02)), "other cases"),
+        (lambda: Scenario("S", World(), group=1), "group is 1"),
+        (lambda: Scenario("S", World(), same_draws_as=None), "same_draws_as is None"),
+        (lambda: Method("M", guess, ignores="name"), "ignores is 'name'"),
+        (lambda: Method("M", guess, ignores=["studies"]), "ignores is 'studies'"),
         (lambda: Method("M", 3), "analyse is 3"),
         (lambda: Method("M", guess, truth=0.1), "truth is 0.1"),
         (lambda: Method("M", guess, objection=True), "objection is True"),

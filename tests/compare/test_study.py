@@ -22,6 +22,11 @@ def method(name, bias, se=0.001, answers=1.0, **options):
     return Method(name, analyse, truth=lambda scenario: 2, **options)
 
 
+def cells(ax):
+    ax.figure.canvas.draw()
+    return [text.get_text() for text in ax.texts]
+
+
 @pytest.fixture(scope="module")
 def study():
     methods = [
@@ -88,19 +93,47 @@ def test_a_method_may_have_no_trend_at_all():
     assert study.performance("naive").empty
     assert study.failures().empty
     assert study.summary().empty
-    assert [text.get_text() for text in study.plot().texts] == ["cannot say"] * 2
+    assert cells(study.plot()) == cells(study.plot_verdicts()) == ["", ""]
+    assert study.plot().get_xlabel() == "Blank: the method cannot say."
     with pytest.raises(InputError, match="No method is scored"):
         study.plot(against="naive")
 
 
-def test_the_heat_map_shows_numbers_words_and_failures(study):
-    ax = study.plot()
-    ax.figure.canvas.draw()
-    cells = [text.get_text() for text in ax.texts][:5]
-    scores = study.performance().loc["Rising"]
-    assert cells[1].startswith(f"−{-scores['bias']['Low']:.4f} ±")
-    assert cells[3:] == [f"{40 - scores['answered']['Shy']:.0f} no answer", "cannot say"]
-    assert ax.get_xticklabels()[0].get_text() == "Sound\nn = 40"
+def test_the_heat_map_shows_numbers_and_says_what_it_leaves_out(study):
+    ax, scores = study.plot(), study.performance()
+    assert [name.get_text() for name in ax.get_xticklabels()] == ["Sound", "Low", "Edge", "Shy"]
+    assert cells(ax)[:4] == ["0.000", "−0.030", "0.010", "×"]
+    largest = scores["bias_mcse"].drop("Shy", level="method").max()
+    for words in ("Replicates: 40.", f"error: {largest:.4f}.", "× Most", "Blind cannot say"):
+        assert words in ax.get_xlabel()
+    assert cells(study.plot(against="own", measure="relative_bias", methods=["Low"])) == ["10"] * 2
+
+
+def test_the_heat_map_marks_a_bias_that_may_be_chance_and_fits_that_are_missing():
+    # Three answers, with a mean of 0.02 and a Monte Carlo error of 0.02.
+    values = iter([0.0, 0.0, 0.06, np.nan])
+
+    def analyse(scenario, rng):
+        return Finding(trend={"estimate": next(values), "se": 1, "lower": -2, "upper": 2})
+
+    few = compare.run(SCENARIOS[1:], [Method("Few", analyse)], replicates=4)
+    assert cells(few.plot()) == ["0.020?*"]
+
+
+def test_the_map_of_verdicts_brackets_the_naive_readings(study):
+    sound, low, edge, shy, blind = cells(study.plot_verdicts())[:5]
+    assert [sound, low, edge[-1], shy, blind] == ["✓", "↓", "?", "×", "(↑)"]
+    assert cells(study.plot_verdicts(tolerance=0.05))[:5] == ["✓", "✓", "✓", "×", "(✓)"]
+
+
+def test_a_map_puts_each_group_under_its_heading_and_fits_a_phone():
+    methods = [method(name, 0.02) for name in compare.methods()]
+    ax = compare.run(None, methods, replicates=2, rng=1).plot_verdicts()
+    rows = {name.get_text(): name.get_position()[1] for name in ax.get_yticklabels()}
+    heading = next(text for text in ax.texts if text.get_text() == "One assumption fails")
+    assert rows["Small and short"] < heading.get_position()[1] < rows["Hidden subgroups"]
+    # A phone of 390 pixels leaves 358 for a figure.
+    assert min(text.get_size() for text in ax.texts) / 72 * 358 / ax.figure.get_figwidth() >= 10
 
 
 @pytest.mark.parametrize(
@@ -138,6 +171,8 @@ def test_naive_readings_are_labelled_in_the_plots(study):
         (lambda s: s.plot_zip("Rising", "Blind"), "cannot address the question"),
         (lambda s: s.plot_zip("Rising", "Sound", against="naive"), "has no score"),
         (lambda s: s.plot_zip("Rising", "Nobody"), "method is 'Nobody'"),
+        (lambda s: s.plot(methods=["Nobody"]), "method is 'Nobody'"),
+        (lambda s: s.plot(methods=[]), "methods is empty"),
         (lambda s: s.plot_trends("Nowhere"), "scenario is 'Nowhere'"),
     ],
 )

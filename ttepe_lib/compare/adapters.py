@@ -1,5 +1,7 @@
 """The methods, each run as its chapter runs it."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,24 +15,38 @@ from ttepe_lib.core.results import Result
 
 _STEADY_STEPS = 5
 WITH_STUDIES = ("Case finding", "TTEPE + studies")
+OTHER_NAMES = {"Illness-death": "Incidence from prevalence", "DisMod": "DisMod-PDE"}
+_LABELS = ("name", "description", "group", "same_draws_as")
+_SURVEYS, _STUDIES = ("examined",), ("study_cases", "study_sensitivity", "study_breadth")
+
+
+class _ByName(dict[str, Method]):
+    """A method asked for by its other name keeps that name, so its results can be found by it."""
+
+    def __missing__(self, name: str) -> Method:
+        return replace(self[OTHER_NAMES[name]], name=name)
 
 
 def methods() -> dict[str, Method]:
     """The book's methods, by name. The last two also see case-finding studies.
 
+    ``"Illness-death"`` also names incidence from prevalence, and ``"DisMod"`` DisMod-PDE.
+
     >>> list(methods())
-    ['APC', 'Cumulative incidence', 'Lifetime risk', 'Illness-death', 'DisMod', 'TTEPE',
-     'Case finding', 'TTEPE + studies']
+    ['APC', 'Cumulative incidence', 'Lifetime risk', 'Incidence from prevalence', 'DisMod-PDE',
+     'TTEPE', 'Case finding', 'TTEPE + studies']
     """
     rate = "The incidence of the recorded condition at one age, in the middle year"
+    register = _LABELS + _SURVEYS + _STUDIES
     listed = [
-        Method("APC", _apc, truth=estimands.net_drift, estimand="The net drift"),
+        Method("APC", _apc, truth=estimands.net_drift, estimand="The net drift", ignores=register),
         Method(
             "Cumulative incidence",
             _cumulative_incidence,
             truth=estimands.within_study_risk,
             estimand="The risk of a diagnosis within the study",
             objection="It estimates the risk of a diagnosis, and knows nothing of unfound cases.",
+            ignores=register,
         ),
         Method(
             "Lifetime risk",
@@ -38,37 +54,52 @@ def methods() -> dict[str, Method]:
             truth=estimands.lifetime_risk,
             estimand="The risk of a diagnosis by the last age, at the window's risks",
             objection="It counts diagnosed cases, and knows nothing of unfound ones.",
+            ignores=register,
         ),
         Method(
-            "Illness-death",
+            "Incidence from prevalence",
             _illness_death,
             truth=estimands.incidence,
             estimand=rate,
             objection=_unless_examined,
+            ignores=_LABELS + _STUDIES,
         ),
         Method(
-            "DisMod", _dismod, truth=estimands.incidence, estimand=rate, objection=_unless_examined
+            "DisMod-PDE",
+            _dismod,
+            truth=estimands.incidence,
+            estimand=rate,
+            objection=_unless_examined,
+            ignores=_LABELS + _STUDIES,
         ),
         Method(
             "TTEPE",
             _ttepe,
             truth=estimands.birth_prevalence,
             estimand="The birth prevalence of the last cohort",
+            ignores=register,
         ),
         Method(
             WITH_STUDIES[0],
             _case_finding,
             truth=estimands.studied_prevalence,
             estimand="The share of the last cohort who are cases when they are examined",
+            ignores=_LABELS + _SURVEYS,
         ),
         Method(
             WITH_STUDIES[1],
             partial(_ttepe, with_studies=True),
             truth=estimands.birth_prevalence,
             estimand="The birth prevalence of the last cohort",
+            ignores=_LABELS + _SURVEYS,
         ),
     ]
-    return {method.name: method for method in listed}
+    return _ByName({method.name: method for method in listed})
+
+
+def name_among(name: str, names: Collection[str]) -> str:
+    """The name by which ``names`` knows a method, which may be its other one."""
+    return name if name in names else OTHER_NAMES.get(name, name)
 
 
 def _unless_examined(scenario: Scenario) -> str | None:
@@ -131,7 +162,7 @@ def _illness_death(scenario: Scenario, rng: np.random.Generator) -> Finding:
     )  # fmt: skip
     # A smooth curve cannot follow the sharp rise in diagnoses while cases become eligible.
     youngest = scenario.eligible_by if scenario.examined is None else world.step
-    older = [survey[survey["age"] >= youngest] for survey in surveys.values()]
+    older = [one.iloc[one["age"].searchsorted(youngest) :] for one in surveys.values()]
     smooth = illness_death.smooth_incidence(older, list(surveys), excess_mortality=excess)
     return Finding(own=direct.summary(), trend=smooth.trend, converged=smooth.converged)
 

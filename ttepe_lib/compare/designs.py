@@ -1,5 +1,7 @@
 """The scenarios of chapter 10. They show kinds of trouble, and are no sample of real registers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ttepe_lib.compare.scenario import Scenario
@@ -13,15 +15,20 @@ def scenarios() -> dict[str, Scenario]:
     >>> scenarios()["Shorter delays"].true_trend
     0.0
     """
-    listed = [*_within_the_model(), *_with_one_fault(), *_from_other_mechanisms(), *_spoilt()]
-    return {scenario.name: scenario for scenario in listed}
+    worlds = three_worlds() | {"No trend": World()}
+    groups = {
+        "TTEPE's model holds": _within_the_model(worlds),
+        "One assumption fails": _with_one_fault(worlds),
+        "Onset, then a delay": _from_other_mechanisms(),
+        "The studies mislead": _spoilt(worlds),
+    }
+    return {one.name: replace(one, group=name) for name, group in groups.items() for one in group}
 
 
-def _within_the_model() -> list[Scenario]:
+def _within_the_model(worlds: dict[str, World]) -> list[Scenario]:
     """Worlds in which all of TTEPE's assumptions hold."""
-    worlds = three_worlds()
     return [
-        Scenario("No trend", World(), description="Nothing changes."),
+        Scenario("No trend", worlds["No trend"], description="Nothing changes."),
         Scenario("More cases", worlds["More cases"], description="Birth prevalence rises."),
         Scenario("Both", worlds["Both"], description="Cases and diagnosing both rise."),
         Scenario(
@@ -48,9 +55,8 @@ def _within_the_model() -> list[Scenario]:
     ]
 
 
-def _with_one_fault() -> list[Scenario]:
+def _with_one_fault(worlds: dict[str, World]) -> list[Scenario]:
     """Worlds of the same kind, in which one assumption is broken."""
-    worlds = three_worlds()
     return [
         Scenario(
             "Hidden subgroups",
@@ -125,24 +131,27 @@ def _from_other_mechanisms() -> list[Scenario]:
             description="Wider reach, but the surveys examine everyone.",
             eligible_by=5,
             examined=unreached.examined(),
+            same_draws_as="Wider reach",
         ),
     ]
 
 
-def _spoilt() -> list[Scenario]:
+def _spoilt(worlds: dict[str, World]) -> list[Scenario]:
     """Worlds in which one assumption of a case-finding study is broken."""
     return [
         Scenario(
             "Wider definition",
-            World(),
+            worlds["No trend"],
             description="Nothing changes, but the later study counts half as many people again.",
             study_breadth=_widening,
+            same_draws_as="No trend",
         ),
         Scenario(
             "Partial examination",
-            three_worlds()["More diagnosing"],
+            worlds["More diagnosing"],
             description="More diagnosing, and the studies miss half of the undiagnosed.",
             study_sensitivity=0.5,
+            same_draws_as="More diagnosing",
         ),
         Scenario(
             "Overdiagnosis",

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ttepe_lib.compare.scenario import Scenario, require_name
+from ttepe_lib.core.checks import require_choice
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.results import COLUMNS
 from ttepe_lib.core.text import show
@@ -62,6 +63,8 @@ class Method:
         objection: Why the method cannot address the question, if it cannot. Its trend is then
             scored only as a naive reading. A function of the scenario may return the words, or
             ``None`` where there is no objection.
+        ignores: The fields of a scenario that ``analyse`` never reads. Where scenarios have the
+            same draws and differ only in these, one fit serves them all.
 
     Example:
         >>> from ttepe_lib import ttepe
@@ -79,6 +82,7 @@ class Method:
     truth: Callable[[Scenario], float] | None = None
     estimand: str = ""
     objection: str | Callable[[Scenario], str | None] | None = None
+    ignores: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         require_name(self.name, "A method's name")
@@ -88,6 +92,12 @@ class Method:
             raise InputError(f"truth is {show(self.truth)}. Give a function of the scenario.")
         if not (self.objection is None or callable(self.objection)):
             require_name(self.objection, "objection")
+        if not isinstance(self.ignores, list | tuple):
+            raise InputError(
+                f"ignores is {show(self.ignores)}. Give a list of a scenario's fields."
+            )
+        for name in self.ignores:
+            require_choice(name, [one.name for one in fields(Scenario)], "A name in ignores")
 
     def objection_in(self, scenario: Scenario) -> str:
         """Why it cannot address the question in ``scenario``; empty if it can."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,7 +13,7 @@ import pandas as pd
 
 from ttepe_lib.compare import adapters, designs
 from ttepe_lib.compare.method import Finding, Method
-from ttepe_lib.compare.scenario import Scenario
+from ttepe_lib.compare.scenario import Scenario, as_seen, seed_name
 from ttepe_lib.compare.study import Study
 from ttepe_lib.core.checks import require_choice, require_count
 from ttepe_lib.core.errors import InputError
@@ -55,16 +55,16 @@ def run(
             ``joblib.parallel_config``, which is how to use a Dask cluster.
 
     Example:
-        >>> study = run(["More diagnosing"], ["APC", "DisMod", "TTEPE"], replicates=5, rng=1)
+        >>> study = run(["More diagnosing"], ["APC", "DisMod-PDE", "TTEPE"], replicates=5, rng=1)
         >>> study.verdicts().loc["More diagnosing"].to_dict()
-        {'APC': 'too high', 'DisMod': 'cannot say', 'TTEPE': 'close'}
+        {'APC': 'too high', 'DisMod-PDE': 'cannot say', 'TTEPE': 'close'}
     """
     rows = _choose(scenarios, "scenarios", Scenario, designs.scenarios)
-    columns = _choose(methods, "methods", Method, adapters.methods)
     if methods is None and isinstance(replicates, Mapping):
-        columns = [
-            m for m in columns if m.name in replicates or m.name not in adapters.WITH_STUDIES
-        ]
+        given = {adapters.OTHER_NAMES.get(name, name): name for name in replicates}
+        wanted = [n for n in adapters.methods() if n in given or n not in adapters.WITH_STUDIES]
+        methods = [given.get(name, name) for name in wanted]
+    columns = _choose(methods, "methods", Method, adapters.methods)
     counts = _counts(replicates, [method.name for method in columns])
     truths = [_truth(scenario, method) for scenario in rows for method in columns]
     seed = int(generator(rng).integers(2**63))
@@ -96,7 +96,8 @@ def _choose(given: Any, name: str, kind: type[Named], shipped: Any) -> list[Name
     chosen: dict[str, Named] = {}
     for item in items:
         if isinstance(item, str):
-            require_choice(item, known, f"A name in {name}")
+            if kind is not Method or item not in adapters.OTHER_NAMES:
+                require_choice(item, known, f"A name in {name}")
             item = known[item]
         if not isinstance(item, kind):
             raise InputError(
@@ -113,11 +114,12 @@ def _choose(given: Any, name: str, kind: type[Named], shipped: Any) -> list[Name
 def _counts(replicates: int | Mapping[str, int], names: list[str]) -> dict[str, int]:
     if not isinstance(replicates, Mapping):
         return dict.fromkeys(names, require_count(replicates, "replicates"))
-    if set(replicates) != set(names):
+    given = {adapters.name_among(name, names): name for name in replicates}
+    if set(given) != set(names) or len(given) < len(replicates):
         raise InputError(
             f"replicates has the names {show(list(replicates))}. Give a number for each of {names}."
         )
-    return {name: require_count(replicates[name], f"replicates[{name!r}]") for name in names}
+    return {n: require_count(replicates[given[n]], f"replicates[{given[n]!r}]") for n in names}
 
 
 def _truth(scenario: Scenario, method: Method) -> dict[str, Any]:
@@ -132,6 +134,7 @@ def _truth(scenario: Scenario, method: Method) -> dict[str, Any]:
         "trend": scenario.true_trend,
         "estimand": method.estimand,
         "objection": method.objection_in(scenario),
+        "group": scenario.group,
     }
 
 
@@ -140,8 +143,12 @@ def _replicate(
 ) -> list[dict[str, Any]]:
     """One replicate of every scenario, which is enough work to be worth sending to a worker."""
     seed, records = int(rng.integers(2**63)), []
+    fitted: dict[Hashable, tuple[Finding | None, str]] = {}
     for scenario in scenarios:
-        finding, message = _attempt(method, scenario, [seed, zlib.crc32(scenario.name.encode())])
+        if (seen := as_seen(scenario, method.ignores)) not in fitted:
+            stream = [seed, zlib.crc32(seed_name(scenario).encode())]
+            fitted[seen] = _attempt(method, scenario, stream)
+        finding, message = fitted[seen]
         for target in ("own", "trend") if method.truth else ("trend",):
             labels = {"scenario": scenario.name, "target": target, "message": message}
             records.append(labels | _outcome(finding, target))

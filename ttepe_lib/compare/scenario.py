@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Scenario:
         name: The label of its rows. It also seeds its data, together with the study's ``rng``.
         world: The truth. Its step must be a whole number of years.
         description: What happens in it, in a sentence.
+        group: The heading under which the maps show it, with its neighbours of the same group.
         eligible_by: The age from which the analyst takes every case to be eligible.
         criteria_years: The years in which the analyst knows that the criteria changed.
         incidence_age: The age at which estimates of incidence are scored; by default the middle
@@ -36,6 +37,8 @@ class Scenario:
             and the last cohort that the register follows to the last age, at that age.
         study_sensitivity, study_breadth: How those studies are spoilt, unknown to the analyst.
             See ``World.expected_studies``.
+        same_draws_as: The name of a scenario whose random numbers it takes in place of its own.
+            Two scenarios of one world then have the very same registers.
 
     Example:
         >>> from ttepe_lib.simulate import World
@@ -47,6 +50,7 @@ class Scenario:
     world: World
     _: KW_ONLY
     description: str = ""
+    group: str = ""
     eligible_by: float = 3
     criteria_years: Sequence[float] = ()
     incidence_age: float | None = None
@@ -54,9 +58,13 @@ class Scenario:
     study_cases: int = 300
     study_sensitivity: Curve = 1.0
     study_breadth: Curve = 1.0
+    same_draws_as: str = ""
 
     def __post_init__(self) -> None:
         require_name(self.name, "A scenario's name")
+        for label in ("group", "same_draws_as"):
+            if getattr(self, label) != "":
+                require_name(getattr(self, label), label)
         for name, world in (("world", self.world), ("examined", self.surveyed)):
             if not isinstance(world, World):
                 raise InputError(f"{name} is a {type(world).__name__}. Give a simulate.World.")
@@ -112,6 +120,16 @@ class Scenario:
         """``incidence_age``, or its default."""
         middle = float(self.world.ages[(len(self.world.ages) - 1) // 2])
         return middle if self.incidence_age is None else self.incidence_age
+
+
+def seed_name(scenario: Scenario) -> str:
+    return scenario.same_draws_as or scenario.name
+
+
+def as_seen(scenario: Scenario, ignoring: Collection[str]) -> Hashable:
+    """Equal for scenarios that give the same data to a method that is ``ignoring`` some fields."""
+    values = [getattr(scenario, one.name) for one in fields(scenario) if one.name not in ignoring]
+    return seed_name(scenario), *(v if isinstance(v, str | int | float) else id(v) for v in values)
 
 
 def require_name(name: object, what: str) -> None:

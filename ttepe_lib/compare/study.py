@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ttepe_lib.compare import plots
+from ttepe_lib.compare import maps, plots
+from ttepe_lib.compare.adapters import name_among
 from ttepe_lib.compare.measures import MEASURES, bias_margin, mostly_silent, rescale, score
 from ttepe_lib.core.checks import require_choice, require_number
 from ttepe_lib.core.errors import InputError
@@ -38,7 +39,8 @@ class Study(Result):
             It is not a verdict, as it is on other results; nor are ``identified`` and
             ``converged``, which are those of the study's averages. See ``failures()``.
         truths: By scenario and method, the true ``own`` estimand and ``trend``, the ``estimand``
-            in words, and any ``objection`` to taking the method's trend as the answer.
+            in words, any ``objection`` to taking the method's trend as the answer, and the
+            scenario's ``group``.
 
     Example:
         >>> from ttepe_lib import compare
@@ -119,7 +121,7 @@ class Study(Result):
         scores = self.performance(against)
         rows = scores.assign(margin=bias_margin(scores)).to_dict("records")
         words = [_verdict(row, tolerance) for row in rows]
-        return plots.by_method(pd.Series(words, scores.index, dtype=object)).fillna("")
+        return maps.by_method(pd.Series(words, scores.index, dtype=object)).fillna("")
 
     def failures(self) -> pd.DataFrame:
         """The fits with no answer, counted by cause wherever there were any, with a ``message``."""
@@ -133,22 +135,42 @@ class Study(Result):
         return pd.DataFrame(rows, columns=columns).set_index(keys)
 
     def plot(
-        self, ax: Axes | None = None, *, against: str = "question", measure: str = "bias"
+        self,
+        ax: Axes | None = None,
+        *,
+        against: str = "question",
+        measure: str = "bias",
+        methods: Sequence[str] | None = None,
     ) -> Axes:
-        """A heat map of one measure. A cell also gives the count of fits with no answer."""
+        """A heat map of one measure, for all the methods that have it or for those in ``methods``.
+
+        Its key gives the largest Monte Carlo error, and ``performance`` that of each cell.
+        """
         scores = self._require_scores(against)
         names = [
             name for name in (*MEASURES, "relative_bias", "standardised_bias") if name in scores
         ]
         require_choice(measure, names, "measure")
-        return plots.heat_map(scores, measure, against, ax)
+        if methods is not None:
+            listed = [methods] if isinstance(methods, str) else methods
+            chosen = [_named(name, scores, "method") for name in listed]
+            if not chosen:
+                raise InputError("methods is empty. Give at least one, or None for all.")
+            scores = scores[scores.index.isin(chosen, "method")]
+        return maps.heat_map(scores, measure, against, self._groups, ax)
+
+    def plot_verdicts(self, ax: Axes | None = None, *, tolerance: float = 0.01) -> Axes:
+        """A map of ``verdicts``. A method that cannot say shows its naive reading, in brackets."""
+        answers, naive = (self.verdicts(one, tolerance=tolerance) for one in ("question", "naive"))
+        return maps.verdict_map(answers, naive, tolerance, self._groups, ax)
 
     def plot_zip(
         self, scenario: str, method: str, ax: Axes | None = None, *, against: str = "question"
     ) -> Axes:
         """Every replicate's interval, with those farthest from the truth at the top."""
         scores = self._require_scores(against)
-        self._require_names(scenario, [method])
+        _named(scenario, self.truths, "scenario")
+        method = _named(method, self.truths, "method")
         objection = self.truths["objection"][scenario, method]
         if against == "question" and objection:
             raise InputError(
@@ -164,7 +186,7 @@ class Study(Result):
 
     def plot_trends(self, scenario: str, ax: Axes | None = None) -> Axes:
         """Every method's trends in one scenario, with the naive readings marked as such."""
-        self._require_names(scenario, [])
+        _named(scenario, self.truths, "scenario")
         truths = self.truths.loc[[scenario]].droplevel("scenario")
         rows = {name: self._answers["trend", scenario, name] for name in truths.index}
         return plots.trends(rows, truths, scenario, ax)
@@ -175,10 +197,11 @@ class Study(Result):
             raise InputError(f"No method is scored against={against!r}. Choose another.")
         return scores
 
-    def _require_names(self, scenario: str, methods: Sequence[str]) -> None:
-        require_choice(scenario, self.truths.index.unique("scenario"), "scenario")
-        for method in methods:
-            require_choice(method, self.truths.index.unique("method"), "method")
+    @property
+    def _groups(self) -> dict[str, str]:
+        return (
+            dict(self.truths["group"].droplevel("method").items()) if "group" in self.truths else {}
+        )
 
     @cached_property
     def _answers(self) -> dict[Any, Any]:
@@ -201,6 +224,15 @@ class Study(Result):
             ]
             tables[target] = pd.DataFrame(rows, truths.index, names, dtype=float)
         return tables
+
+
+def _named(name: str, table: pd.DataFrame, level: str) -> str:
+    """The label by which ``table`` knows a scenario or a method."""
+    labels = table.index.unique(level)
+    if level == "method" and isinstance(name, str) and name_among(name, labels) in labels:
+        name = name_among(name, labels)
+    require_choice(name, labels, level)
+    return name
 
 
 def _verdict(row: dict[Any, Any], tolerance: float) -> str:

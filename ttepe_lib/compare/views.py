@@ -86,7 +86,8 @@ def cases_alone(world: World, rng: np.random.Generator) -> pd.DataFrame:
     born, age = (table.birth_year[:, None] + later).ravel(), (table.age[:, None] + older).ravel()
     inside = np.mean([(start <= born + age + i) & (born + age + i < end) for i in (0, 1)], axis=0)
     cases = rng.binomial(counts, inside)
-    return pd.DataFrame({"birth_year": born, "age": age + 0.5, "cases": cases})[cases > 0]
+    some = cases > 0
+    return pd.DataFrame({"birth_year": born[some], "age": age[some] + 0.5, "cases": cases[some]})
 
 
 def yearly_births(world: World) -> pd.Series:
@@ -104,12 +105,12 @@ def middle_year(world: World) -> float:
 def surveys(world: World, rng: np.random.Generator) -> dict[float, pd.DataFrame]:
     """Some of the surveys in ``sample_observations``: the first, the last and two in the middle."""
     rows = world.sample_observations(rng, measures=["prevalence"])
-    counted = pd.DataFrame(
-        {"age": rows["age"], "cases": (rows["value"] * rows["n"]).round(), "population": rows["n"]}
-    )
+    year, age, share, people = (rows[n].to_numpy()[::-1] for n in ("year", "age", "value", "n"))
+    counted = np.column_stack([age, np.rint(share * people), people])
     years, middle = complete_years(world), middle_year(world)
     chosen = np.unique([years[0], middle, middle + world.step, years[-1]])
-    return {year: counted[rows["year"] == year].iloc[::-1] for year in chosen.tolist()}
+    columns = pd.Index(["age", "cases", "population"])
+    return {one: pd.DataFrame(counted[year == one], columns=columns) for one in chosen.tolist()}
 
 
 def studied_cohorts(world: World) -> list[float]:

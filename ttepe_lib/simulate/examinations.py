@@ -13,7 +13,7 @@ from ttepe_lib.simulate.life_course import LifeCourse
 from ttepe_lib.simulate.settings import Curve, Settings, evaluate
 
 
-def expected_studies(
+def examine(
     world: Settings,
     course: LifeCourse,
     birth_years: Sequence[float],
@@ -21,7 +21,9 @@ def expected_studies(
     cases: float,
     sensitivity: Curve,
     breadth: Curve,
+    rng: np.random.Generator | None,
 ) -> pd.DataFrame:
+    """A row for each cohort's study, with sampling noise if given ``rng``."""
     born = finite_numbers(np.atleast_1d(birth_years), "birth_years")
     at = []
     for name, wanted, held in (("birth_years", born, world.cohorts), ("age", [age], world.ages)):
@@ -40,4 +42,6 @@ def expected_studies(
         raise InputError("breadth leaves fewer cases than were diagnosed. Bring it nearer 1.")
     met = evaluate(sensitivity, born, "sensitivity", 1) * (missed + extra)
     diagnosed = require_number(cases, "cases", 1) * found / (found + met)
+    if rng is not None:
+        diagnosed = rng.binomial(int(cases), np.minimum(diagnosed / cases, 1))
     return pd.DataFrame({"birth_year": born, "age": age, "cases": cases, "diagnosed": diagnosed})

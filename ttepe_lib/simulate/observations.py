@@ -84,4 +84,4 @@ def observe_world(
         value = events[rows] / base[rows]
         year = (born + middle)[rows]
         tables.append(counted_rows(measure, middle[rows], year, value, people[rows], rng))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]

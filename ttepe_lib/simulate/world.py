@@ -277,8 +277,8 @@ class World(Settings):
         >>> World().expected_studies([2000], age=3, cases=400).loc[0].round(6).tolist()
         [2000.0, 3.0, 400.0, 55.0]
         """
-        return examinations.expected_studies(
-            self, self._course, birth_years, age, cases, sensitivity, breadth
+        return examinations.examine(
+            self, self._course, birth_years, age, cases, sensitivity, breadth, None
         )
 
     def sample_studies(
@@ -296,15 +296,10 @@ class World(Settings):
         >>> list(World().sample_studies([1990, 2009], age=8, cases=300, rng=1))
         ['birth_year', 'age', 'cases', 'diagnosed']
         """
-        studies = self.expected_studies(
-            birth_years,
-            age,
-            require_count(cases, "cases"),
-            sensitivity=sensitivity,
-            breadth=breadth,
+        count = require_count(cases, "cases")
+        return examinations.examine(
+            self, self._course, birth_years, age, count, sensitivity, breadth, generator(rng)
         )
-        shares = np.minimum(studies["diagnosed"] / cases, 1)
-        return studies.assign(diagnosed=generator(rng).binomial(cases, shares))
 
     def expected_observations(
         self,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from scipy.optimize import least_squares
 
 from ttepe_lib import dismod, simulate
@@ -11,7 +12,7 @@ from ttepe_lib.dismod.model import RATES, Model
 from ttepe_lib.dismod.observations import MEASURES, read_observations
 from ttepe_lib.dismod.optimiser import starting_values
 from ttepe_lib.dismod.posterior import Point, Posterior
-from ttepe_lib.dismod.priors import VAGUE_CENTRE, VAGUE_SD, smoothing_matrix
+from ttepe_lib.dismod.priors import VAGUE_CENTRE, VAGUE_SD, penalties
 from ttepe_lib.dismod.readout import Reading
 
 OPEN = (-np.inf, np.inf)
@@ -57,7 +58,8 @@ def test_derivatives_agree_with_numerical_ones(known, options):
 def penalty(logs, **sigmas):
     grid = Grid(np.array([0.0, 1, 5]), np.array([1990.0, 2000, 2005]), OPEN)
     smoothing = dismod.Smoothing(**(dict.fromkeys(("age", "cohort", "cross"), 1e30) | sigmas))
-    matrix = smoothing_matrix(Model(grid, ONLY_EXCESS, 0.01, np.zeros(0)), smoothing)
+    model = Model(grid, ONLY_EXCESS, 0.01, np.zeros(0))
+    matrix = sparse.vstack([one for _, one in penalties(model, smoothing)])
     return np.sum((matrix @ np.ravel(logs)) ** 2) / 2
 
 

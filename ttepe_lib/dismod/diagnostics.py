@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,6 @@ from ttepe_lib.dismod.model import RATES, Model
 from ttepe_lib.dismod.observations import MEASURES
 from ttepe_lib.dismod.optimiser import Mode
 from ttepe_lib.dismod.posterior import Point, Posterior
-from ttepe_lib.dismod.readout import Reading
 from ttepe_lib.dismod.solver import FLOWS
 
 _UNKNOWNS = (*RATES, "prevalence")
@@ -29,7 +29,8 @@ _DEPENDENCE: dict[str, dict[str, float]] = {name: {name: 1.0} for name in _UNKNO
 _WIDEST_LOG_SD = 1.5
 """A term known nowhere better than this, a factor of 19 either way, is not pinned down."""
 
-_SMALL_TREND = 1e-6
+CLEAR = 3.0
+"""Evidence of this many standard errors is acted on."""
 
 
 def undetermined(model: Model, measures: Collection[str]) -> set[str]:
@@ -38,15 +39,16 @@ def undetermined(model: Model, measures: Collection[str]) -> set[str]:
     This counts equations and unknowns. A numerical test would be fooled, because coarse knots
     and smoothing lend a shape to each rate, and with precise data a shape looks like knowledge.
     """
-    given = [*measures, *model.known]
+    given = frozenset([*measures, *model.known])
     birth_known = model.birth_prevalence is not None or _follows("prevalence", given)
     if birth_known:
-        given.append("equation")
+        given |= {"equation"}
     left = {name for name in (*_UNKNOWNS, *MEASURES) if not _follows(name, given)}
     return left if birth_known else left | {"birth_prevalence"}
 
 
-def _follows(name: str, given: Collection[str]) -> bool:
+@cache
+def _follows(name: str, given: frozenset[str]) -> bool:
     rows = np.array([[_DEPENDENCE[row].get(x, 0) for x in _UNKNOWNS] for row in (*given, name)])
     return bool(np.linalg.matrix_rank(rows) == np.linalg.matrix_rank(rows[:-1]))
 
@@ -83,32 +85,45 @@ def misses_infancy(posterior: Posterior) -> bool:
 def earlier_trend(posterior: Posterior, mode: Mode) -> float:
     """The evidence, in standard errors, that a rate was changing before the first year with data.
 
-    It is the largest over the rates of a score test for a log-linear trend in those years, which
-    allows for what the knots could absorb and needs no second fit.
+    It is the largest over the rates, for a log-linear trend in those years.
     """
-    readout, point = posterior.readout, Point(posterior, mode.theta)
-    before = np.minimum(readout.years - posterior.model.grid.years[0], 0)
-    rows, scale = posterior.rows[0], posterior.precision / point.shifted
-    factors, largest = np.zeros(len(point.reading.values)), 0.0
-    for name in set(posterior.model.estimated) & set(FLOWS):
-        tilted = Reading(readout, mode.theta, {name: np.exp(_SMALL_TREND * before)})
-        slope = (tilted.values[rows] - point.fitted) / _SMALL_TREND * scale
-        factors[rows] = slope * scale
-        absorbed = point.reading.gradient(factors) @ mode.root
-        information = slope @ slope - absorbed @ absorbed
+    before = np.minimum(posterior.readout.years - posterior.model.grid.years[0], 0)
+    flows = set(posterior.model.estimated) & set(FLOWS)
+    return float(evidence_for(posterior, mode, flows, before[:, None])[0])
+
+
+def evidence_for(posterior: Posterior, mode: Mode, rates: Collection[str], shapes: Array) -> Array:
+    """How far the data asks, in standard errors, for each column of ``shapes`` in some log rate.
+
+    These are score tests, which allow for what the knots could absorb and need no second fit.
+    """
+    largest = np.zeros(shapes.shape[1])
+    if not shapes.any():
+        return largest
+    point, rows = Point(posterior, mode.theta), posterior.rows[0]
+    scale = (posterior.precision / point.shifted)[:, None]
+    jacobian, unfinished = point.reading.jacobian()[rows] * scale, point.gradient() @ mode.root
+    for name in rates:
+        slopes = point.reading.response(name, shapes)[rows] * scale
+        absorbed = slopes.T @ jacobian @ mode.root
+        information = np.sum(slopes**2, axis=0) - np.sum(absorbed**2, axis=1)
         # The second term takes off what is due to stopping just short of the mode.
-        score = slope @ point.residuals - absorbed @ (point.gradient() @ mode.root)
-        if information > 1:
-            largest = max(largest, abs(score) / np.sqrt(information))
-    return float(largest / np.sqrt(dispersion(posterior, mode)))
+        score = point.residuals @ slopes - absorbed @ unfinished
+        evidence = np.abs(score) / np.sqrt(np.maximum(information, 1)) * (information > 1)
+        largest = np.maximum(largest, evidence)
+    return largest / np.sqrt(dispersion(posterior, mode))
 
 
 def dispersion(posterior: Posterior, mode: Mode) -> float:
     """The sum of squared residuals for each degree of freedom, but at least 1."""
-    squares = (mode.misfit * posterior.precision) ** 2
+    squares = np.sum((mode.misfit * posterior.precision) ** 2)
+    return scatter(posterior, mode, squares, mode.effective_parameters)
+
+
+def scatter(posterior: Posterior, mode: Mode, squares: float, parameters: float) -> float:
     # A zero that the model is bound to reproduce is no evidence of a good fit.
     informative = np.count_nonzero((mode.fitted > 0) | (posterior.data.value != 0))
-    return max(1.0, float(squares.sum() / max(informative - mode.effective_parameters, 1)))
+    return max(1.0, float(squares / max(informative - parameters, 1)))
 
 
 def residuals(posterior: Posterior, mode: Mode) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
@@ -14,14 +14,12 @@ from ttepe_lib.core.checks import require_choice, require_confidence, require_co
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.results import warned
 from ttepe_lib.core.types import Limits
-from ttepe_lib.dismod import diagnostics
 from ttepe_lib.dismod.grid import Grid, make_grid
-from ttepe_lib.dismod.intervals import Stratum
 from ttepe_lib.dismod.model import RATES, Known, Model
 from ttepe_lib.dismod.observations import MEASURES, Observations, read_observations
-from ttepe_lib.dismod.optimiser import find_mode, starting_values
 from ttepe_lib.dismod.posterior import Posterior
 from ttepe_lib.dismod.priors import Smoothing, as_smoothing
+from ttepe_lib.dismod.refinement import settle
 from ttepe_lib.dismod.result import DismodFit
 
 Rate: TypeAlias = Known | Literal["auto", "estimate"]
@@ -77,14 +75,18 @@ def fit(
             ``"auto"`` is constant if a prevalence above zero is observed at exactly age 0, else 0.
         ages: Knots of age, from 0. By default they are yearly when the data ends by age 15, and
             otherwise every 5 years, with yearly ones in infancy if the data resolves it.
-            A rate that jumps with age needs closer knots, or it is biased for some years after.
+            They lie halfway between the exact ages of a survey that is no finer than they are,
+            and more are added where the data shows a sharp bend. Knots that you give are kept;
+            if they miss a clear bend, the intervals are widened and a note names knots to add.
             Knots past the oldest observation are dropped, with a warning; ``at`` and ``count``
             reach older ages without them.
-        cohorts: Knots of birth year. By default they are about 5 years apart.
+        cohorts: Knots of birth year. By default they are about 5 years apart, with more where
+            the data shows a sharp bend. Knots that you give are kept, and are not checked.
         years: Estimated rates do not change outside these years; ``None`` leaves an end open.
             The default is the years with data, as in the paper. That biases the fit if rates were
             already changing, and there is a ``DataWarning`` if the data shows that they were.
         smoothing: A ``Smoothing``, or one σ for all its priors. The default is ``Smoothing()``.
+            If a rate bends more than σ allows, the intervals are widened and a note says so.
         interpolation: What is interpolated bilinearly between knots. ``"linear"`` is the rate
             itself, as in the paper. The default, ``"log"``, departs from the paper: it is the log
             of the rate, which follows a steep rise or fall more closely.
@@ -105,7 +107,9 @@ def fit(
         grid = make_grid(data, ages, cohorts, years)
         model = _model(data, grid, rates, birth_prevalence, interpolation, shortcut=False)
         posteriors[sex] = Posterior(model, data, sigmas)
-    return _finish(posteriors, confidence, max_iterations, years, congenital=False)
+    chosen = {"ages": ages, "cohorts": cohorts, "years": years}
+    defaults = [name for name, value in chosen.items() if value is None]
+    return _finish(posteriors, confidence, max_iterations, defaults, congenital=False)
 
 
 def fit_congenital(
@@ -156,7 +160,8 @@ def fit_congenital(
         grid = replace(grid, dropped_ages=()) if ages is PAPER_AGES else grid
         model = _model(data, grid, rates, birth_prevalence, interpolation, shortcut=shortcut)
         posteriors[sex] = Posterior(model, data, as_smoothing(smoothing))
-    return _finish(posteriors, confidence, max_iterations, years, congenital=True)
+    defaults = ["years"] if years is None else []
+    return _finish(posteriors, confidence, max_iterations, defaults, congenital=True)
 
 
 def _model(
@@ -201,18 +206,13 @@ def _finish(
     posteriors: Mapping[Any, Posterior],
     confidence: float,
     max_iterations: int,
-    years: Limits | None,
+    defaults: Collection[str],
     *,
     congenital: bool,
 ) -> DismodFit:
     require_confidence(confidence)
     require_count(max_iterations, "max_iterations")
-    strata = {}
-    for sex, posterior in posteriors.items():
-        mode = find_mode(posterior, starting_values(posterior), max_iterations)
-        left = diagnostics.left_to_prior(posterior, mode)
-        dispersion = diagnostics.dispersion(posterior, mode)
-        testable = years is None and mode.converged and not left & set(posterior.model.blocks)
-        earlier = diagnostics.earlier_trend(posterior, mode) if testable else 0.0
-        strata[sex] = Stratum(posterior, mode, left, dispersion, max_iterations, earlier)
+    strata = {
+        sex: settle(posterior, max_iterations, defaults) for sex, posterior in posteriors.items()
+    }
     return warned(DismodFit(strata, congenital, confidence))

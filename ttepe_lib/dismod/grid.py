@@ -43,8 +43,11 @@ class Grid:
 
     def corners(self, age: Array, cohort: Array) -> tuple[Array, Array]:
         """The four knots around each point, numbered by age and then cohort, and their weights."""
-        held = np.clip(cohort, self.years[0] - age, self.years[1] - age)
-        return bilinear(self.ages, self.cohorts, age, held)
+        return bilinear(self.ages, self.cohorts, age, self.held(age, cohort))
+
+    def held(self, age: Array, cohort: Array) -> Array:
+        """The birth year whose rate applies, given that rates stand still outside ``years``."""
+        return np.clip(cohort, self.years[0] - age, self.years[1] - age)
 
     @cached_property
     def active(self) -> Array:
@@ -117,7 +120,7 @@ def averaging(ages: Array, regions: Regions, also: Array | None = None) -> tuple
 def make_grid(data: Observations, ages: Any, cohorts: Any, years: Limits | None) -> Grid:
     """The grid that the caller asked for, with defaults that cover the data."""
     regions = data.regions
-    age_knots = _default_ages(regions) if ages is None else _knots(ages, "ages", 2)
+    age_knots = _default_ages(data) if ages is None else _knots(ages, "ages", 2)
     if age_knots[0] != 0:
         raise InputError(
             f"ages starts at {show(age_knots[0])}. Cohorts are followed from birth: start at 0."
@@ -158,7 +161,22 @@ def _knots(values: Any, name: str, fewest: int) -> Array:
     return knots
 
 
-def _default_ages(regions: Regions) -> Array:
+def _default_ages(data: Observations) -> Array:
+    """Regular knots, but halfway between any two that are neighbouring ages of a survey.
+
+    Prevalence at exact ages shows the rates between them. Knots on those ages could match a sharp
+    change only by zigzagging ever after.
+    """
+    knots, regions = _regular_ages(data.regions), data.regions
+    exact, surveyed = regions.age == regions.age_end, data.measure == "prevalence"
+    seen = np.union1d(0, regions.age[exact & surveyed])
+    ends = np.isin(knots, seen) & ~np.isin(knots, regions.age[exact & ~surveyed])
+    bare = ends[:-1] & ends[1:] & (np.diff(np.searchsorted(seen, knots)) == 1)
+    kept = ~np.r_[False, bare[:-1] & bare[1:], False]
+    return np.union1d(knots[kept], (knots[:-1] + knots[1:])[bare] / 2)
+
+
+def _regular_ages(regions: Regions) -> Array:
     oldest = max(np.ceil(regions.age_end.max() - TOLERANCE), 1)
     if oldest <= _CHILDHOOD:
         return np.arange(oldest + 1)

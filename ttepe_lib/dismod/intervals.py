@@ -13,7 +13,9 @@ from scipy import sparse
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.results import estimate_frame, percentile_frame, wald_frame
 from ttepe_lib.core.types import Array
+from ttepe_lib.dismod.between_knots import missed_curvature
 from ttepe_lib.dismod.grid import averaging
+from ttepe_lib.dismod.loosening import Uncertainty
 from ttepe_lib.dismod.model import RATES
 from ttepe_lib.dismod.observations import Regions
 from ttepe_lib.dismod.older import (
@@ -36,10 +38,14 @@ class Stratum:
     posterior: Posterior
     mode: Mode
     left_to_prior: frozenset[str]
-    dispersion: float
+    uncertainty: Uncertainty
     max_iterations: int
     earlier_trend: float
     """The evidence against a constant past, in standard errors; 0 if the caller chose the years."""
+    added_knots: int = 0
+    """How many knots the data asked for, beyond the default ones."""
+    finer: Stratum | None = None
+    """A fit with more knots of age, if the data rejects those that the caller chose."""
     draws: Array | None = None
     """The parameters of each bootstrap replicate, a row for each."""
 
@@ -102,7 +108,15 @@ def read(
     if stratum.draws is not None:
         draws = np.column_stack([Reading(readout, theta).values for theta in stratum.draws])
         return Quantity(reading.values, draws, True, trusted, notes)
-    errors = reading.jacobian() @ mode.root * np.sqrt(stratum.dispersion)
+    if stratum.finer is None:
+        sampling = reading.jacobian() @ stratum.uncertainty.errors
+        errors = np.hstack([sampling, *missed_curvature(reading, mode.theta)])
+    else:
+        better = read(stratum.finer, measure, regions, totals, older or None)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.where(better.value > 0, reading.values / better.value, 1)
+            bias = np.nan_to_num(reading.values * np.log(ratio))
+        errors = np.column_stack([better.spread * ratio[:, None], bias])
     return Quantity(reading.values, errors, False, trusted, notes)
 
 

@@ -24,7 +24,6 @@ ONLY_PREVALENCE = Note(
 _CONFLICT_RMS = 3.0
 _NOTABLE_DISPERSION = 1.2
 _RARE = 0.01
-_CLEAR_TREND = 3.0
 _HIGH_RATE = 1.0
 _AGE_GROUP = 5
 
@@ -53,15 +52,40 @@ def describe(strata: Mapping[Any, Stratum], congenital: bool) -> list[Note]:
     if parts[0].draws is not None:
         text = f"Intervals are percentiles of {len(parts[0].draws):,} bootstrap replicates."
     else:
-        text = "Intervals are from the Laplace approximation, with σ taken as known."
+        text = "Intervals are from the Laplace approximation."
     notes.append(Note("intervals", text))
-    for sex, part in strata.items():
-        if part.dispersion > _NOTABLE_DISPERSION:
-            effect = "are widened by as much" if part.draws is None else "do not allow for that"
-            scatter = f"Residuals are {part.dispersion**0.5:.1f} times as large as sd implies"
-            note = Note("overdispersion", f"{scatter}, and the intervals {effect}.")
-            notes.append(_for_sex(sex, note))
+    notes += [_for_sex(sex, note) for sex, part in strata.items() for note in _allowances(part)]
     return list(dict.fromkeys(notes))
+
+
+def _allowances(part: Stratum) -> Iterator[Note]:
+    """What the data asked for beyond the model as it was set up."""
+    ages, cohorts = part.posterior.model.grid.ages, part.posterior.model.grid.cohorts
+    if part.added_knots:
+        yield Note(
+            "added_knots",
+            f"Knots were added where a rate bends sharply: there are {len(ages)} of age and "
+            f"{len(cohorts)} of birth year, {part.added_knots} more than at first.",
+        )
+    effect = "are widened to allow for that" if part.draws is None else "do not allow for that"
+    if part.finer is not None:
+        wanted = np.setdiff1d(part.finer.posterior.model.grid.ages, ages)
+        yield Note(
+            "coarse_knots",
+            f"The knots miss a bend in the data, which biases the rates near it, and the intervals "
+            f"{effect}. Add to ages= the knots {', '.join(map(show, wanted))}.",
+        )
+    uncertainty = (part.finer or part).uncertainty
+    if looser := uncertainty.looser:
+        yield Note(
+            "stiff_smoothing",
+            f"A rate bends more than σ expects, so the fit rounds it off, and the intervals "
+            f"{effect}. The data accepts age={looser.age:g}, cohort={looser.cohort:g} and "
+            f"cross={looser.cross:g}.",
+        )
+    if uncertainty.dispersion > _NOTABLE_DISPERSION:
+        scatter = f"Residuals are {uncertainty.dispersion**0.5:.1f} times as large as sd implies"
+        yield Note("overdispersion", f"{scatter}, and the intervals {effect}.")
 
 
 def _for_sex(sex: Any, note: Note) -> Note:
@@ -113,7 +137,7 @@ def _problems(part: Stratum) -> Iterator[Note]:
             "condition. Use shortcut=False.",
             Remedy("shortcut", False),
         )
-    if part.earlier_trend > _CLEAR_TREND:
+    if part.earlier_trend > diagnostics.CLEAR:
         first, last = grid.years
         yield misfit(
             f"Rates are held constant before {first:g}, but the data suggests that they were "

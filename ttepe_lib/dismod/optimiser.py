@@ -29,6 +29,7 @@ class Mode:
     fitted: Array
     misfit: Array
     """log(fitted + offset) − log(value + offset) for each observation."""
+    curvature: Array
     root: Array
     """``root @ root.T`` is the inverse of the curvature."""
     effective_parameters: float
@@ -56,9 +57,8 @@ def find_mode(posterior: Posterior, start: Array, max_iterations: int) -> Mode:
             point, _ = _descend(point, _inverse(_cholesky(curvature, damping)))
     root = _inverse(factor)
     used = float(np.sum(information @ root * root))
-    return Mode(
-        point.theta, point.objective, point.fitted, point.misfit, root, used, iterations, converged
-    )
+    found = point.theta, point.objective, point.fitted, point.misfit
+    return Mode(*found, curvature, root, used, iterations, converged)
 
 
 def _step(
@@ -84,6 +84,11 @@ def _cholesky(matrix: Array, damping: float = 0.0) -> Array:
     shifted = matrix.copy()
     shifted[np.diag_indices(len(matrix))] += damping + 1e-13 * np.diag(matrix)
     return linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
+
+
+def root_of_inverse(matrix: Array) -> Array:
+    """A matrix which, times its own transpose, is the inverse of ``matrix``."""
+    return _inverse(_cholesky(matrix))
 
 
 def _inverse(factor: Array) -> Array:

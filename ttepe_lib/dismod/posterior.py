@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ class Posterior:
 
     def _smooth(self, smoothing: priors.Smoothing) -> None:
         self.smoothing = smoothing
-        self.roughness = priors.smoothing_matrix(self.model, smoothing)
+        self.penalties = list(priors.penalties(self.model, smoothing))
+        self.roughness = sparse.vstack([matrix for _, matrix in self.penalties], format="csr")
         self.prior_curvature = (self.roughness.T @ self.roughness).toarray()
         self.prior_curvature[np.diag_indices(self.model.size)] += priors.VAGUE_SD**-2
         shape = len(self.model.grid.ages) - 1, len(self.stock_cohorts)
@@ -72,11 +74,19 @@ class Posterior:
         ends = np.searchsorted(ages, self.model.grid.ages[1:])
         halves = np.diff(ages) / 2 * (np.arange(len(ages) - 1) < ends[:, None])
         integrals = np.pad(halves, ((0, 0), (0, 1))) + np.pad(halves, ((0, 0), (1, 0)))
-        if self.model.shortcut:
-            integrals[:] = 0
-        cohorts = sparse.csr_array(self.stock_cohorts[:, None] == lines, dtype=float)
-        picks = np.eye(len(ages))[ends]
-        return sparse.kron(picks, cohorts, "csr"), sparse.kron(integrals, cohorts, "csr")
+        cohorts = np.searchsorted(lines, self.stock_cohorts)
+        nodes = np.arange(len(ages)) * len(lines) + cohorts[:, None]
+        size = len(ages) * len(lines)
+        picks = nodes[:, ends].T.reshape(-1, 1)
+        weights = np.repeat(integrals * self._anyone_dies, len(cohorts), axis=0)
+        sums = as_matrix(np.tile(nodes, (len(ends), 1)), weights, size)
+        sums.eliminate_zeros()
+        return as_matrix(picks, np.ones(picks.shape), size), sums
+
+    @property
+    def _anyone_dies(self) -> bool:
+        rates = (self.model.known.get(n) for n in ("excess_mortality", "background_mortality"))
+        return not (self.model.shortcut or all(isinstance(x, Real) and x == 0 for x in rates))
 
 
 class Point:

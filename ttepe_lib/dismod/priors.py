@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ttepe_lib.core.checks import require_number
 from ttepe_lib.core.types import Array
@@ -70,23 +70,21 @@ def twists(grid: Grid, numbers: Array, sigma: float) -> tuple[Array, Array]:
     return np.stack(corners, -1).reshape(-1, 4), np.sqrt(2 / sigma / area) * [1, -1, -1, 1]
 
 
-def smoothing_matrix(model: Model, smoothing: Smoothing) -> Any:
-    """The sparse matrix that turns the parameters into the residuals of their priors."""
+def penalties(model: Model, smoothing: Smoothing) -> Iterator[tuple[str, Any]]:
+    """The kind of each prior on each term, and the matrix that gives its residuals."""
+    for kind, (terms, weights) in _stencils(model, smoothing):
+        inside = (terms >= 0).all(axis=1)
+        yield kind, as_matrix(terms[inside], weights[inside], model.size)
+
+
+def _stencils(model: Model, smoothing: Smoothing) -> Iterator[tuple[str, tuple[Array, Array]]]:
     grid = model.grid
-    stencils = []
     if model.birth_prevalence is None:
         numbers = np.arange(len(model.birth_knots))[None]
-        stencils.append(bends(model.birth_knots, numbers, smoothing.cohort))
+        yield "cohort", bends(model.birth_knots, numbers, smoothing.cohort)
     for name in model.estimated:
         numbers = np.full(grid.active.shape, -1)
         numbers[grid.active] = np.arange(model.size)[model.blocks[name]]
-        stencils += [
-            bends(grid.ages, numbers.T, smoothing.age),
-            bends(grid.cohorts, numbers, smoothing.cohort),
-            twists(grid, numbers, smoothing.cross),
-        ]
-    matrices = []
-    for terms, weights in stencils:
-        inside = (terms >= 0).all(axis=1)
-        matrices.append(as_matrix(terms[inside], weights[inside], model.size))
-    return sparse.vstack(matrices, format="csr")
+        yield "age", bends(grid.ages, numbers.T, smoothing.age)
+        yield "cohort", bends(grid.cohorts, numbers, smoothing.cohort)
+        yield "cross", twists(grid, numbers, smoothing.cross)

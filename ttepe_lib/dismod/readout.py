@@ -51,7 +51,7 @@ class Readout:
         self.shape = (len(self.ages), len(lines))
         require_room(model, lines, ages)
         age, cohort = (x.ravel() for x in np.meshgrid(self.ages, lines, indexing="ij"))
-        self.years = cohort + age
+        self.age, self.years = age, cohort + age
         end = model.grid.ages[-1]
         self.fitted = age <= end
         self.older = {
@@ -83,11 +83,9 @@ class Readout:
 
 
 class Reading:
-    """A readout at one value of the parameters, with any estimated rate multiplied by ``tilts``."""
+    """A readout at one value of the parameters."""
 
-    def __init__(
-        self, readout: Readout, theta: Array, tilts: Mapping[str, Array] | None = None
-    ) -> None:
+    def __init__(self, readout: Readout, theta: Array) -> None:
         self.readout, self.model = readout, readout.model
         self.fields = dict(readout.known)
         # The derivative of a rate on the mesh is diag(outer) @ spread @ diag(inner).
@@ -102,8 +100,6 @@ class Reading:
             else:
                 self.inner[name] = np.ones(len(logs))
                 self.outer[name] = self.fields[name] = np.exp(readout.spread @ logs)
-        for name, tilt in (tilts or {}).items():
-            self.fields[name], self.outer[name] = self.fields[name] * tilt, self.outer[name] * tilt
         for name, given in readout.older.items():
             self.fields[name] = np.where(readout.fitted, self.fields[name], given)
             if name in self.outer:
@@ -129,8 +125,9 @@ class Reading:
         weights = dict(readout.weights)
         if (product := weights.pop("cause_mortality", None)) is not None:
             for name, other in _FACTORS:
-                scaled = _scale_columns(product, self.fields[other])
-                weights[name] = weights[name] + scaled if name in weights else scaled
+                if name == "prevalence" or name in self.outer:
+                    scaled = _scale_columns(product, self.fields[other])
+                    weights[name] = weights[name] + scaled if name in weights else scaled
         jacobian = np.zeros((len(self.values), self.model.size))
         if "prevalence" in weights:
             sensitivity = self._sensitivity()
@@ -139,6 +136,23 @@ class Reading:
             direct = _scale_columns(weights[name], self.outer[name]) @ readout.spread
             jacobian[:, blocks[name]] += direct.toarray() * self.inner[name]
         return jacobian
+
+    def response(self, name: str, shapes: Array) -> Array:
+        """The derivative of every sum as each column of ``shapes`` is added to a log rate."""
+        readout = self.readout
+        change = (self.fields[name] * readout.fitted)[:, None] * shapes
+        moved = np.zeros((*readout.shape, shapes.shape[1]))
+        if name in self._effects:
+            by_age = change.reshape(moved.shape)
+            moved[1:] = self._effects[name][:, :, None] * (by_age[:-1] + by_age[1:])
+            for n, carry in enumerate(self.course.carry[:, :, None]):
+                moved[n + 1] += carry * moved[n]
+        changes = {name: change, "prevalence": moved.reshape(change.shape)}
+        changes["cause_mortality"] = sum(
+            changes[one] * self.fields[other][:, None] for one, other in _FACTORS if one in changes
+        )
+        parts = (matrix @ changes[n] for n, matrix in readout.weights.items() if n in changes)
+        return sum(parts, np.zeros((len(self.values), shapes.shape[1])))
 
     def gradient(self, factors: Array) -> Array:
         """``factors @ jacobian()``, by one pass backwards through the ages."""
@@ -179,7 +193,9 @@ class Reading:
         cells, amounts = [np.zeros(0, int)], [np.zeros(0)]
         row_starts = np.arange(lines, nodes)[:, None] * width
         for name, effect in self._effects.items():
-            slopes = self.outer[name][:, None] * readout.shares * self.inner[name][readout.corners]
+            slopes = self.outer[name][:, None] * readout.shares
+            if self.model.linear:
+                slopes *= self.inner[name][readout.corners]
             for end in (slice(None, -lines), slice(lines, None)):
                 cells.append((row_starts + blocks[name].start + readout.corners[end]).ravel())
                 amounts.append((effect.reshape(-1, 1) * slopes[end]).ravel())

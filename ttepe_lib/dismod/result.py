@@ -31,10 +31,12 @@ if TYPE_CHECKING:
 class DismodFit(Result):
     """The result of ``fit`` and ``fit_congenital``.
 
-    Intervals come from the Laplace approximation, widened when the observations scatter more than
-    their sd allows, until ``bootstrap`` replaces them. A quantity that the data cannot pin down,
-    or any from a fit that did not converge, has no interval. In a fit by sex, ``sex=`` picks one,
-    and the default is the mean of the sexes with equal weights.
+    Intervals come from the Laplace approximation, until ``bootstrap`` replaces them. They are
+    widened for the curvature lost between knots, for smoothing that the data rejects, and when the
+    observations scatter more than their sd allows. They describe rates that change smoothly: do not
+    rely on one within a knot of a jump. A quantity that the data cannot pin down, or any from a fit
+    that did not converge, has no interval. In a fit by sex, ``sex=`` picks one, and the default is
+    the mean of the sexes with equal weights.
     """
 
     _strata: Mapping[Any, Stratum]

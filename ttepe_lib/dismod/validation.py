@@ -43,7 +43,7 @@ class SmoothingChoice(Result):
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        caution = "The σ that predicts best can make intervals too narrow where a rate bends."
+        caution = "The σ that predicts best can still round off a sharp bend in a rate."
         return (
             Note("best", f"The best is {self.best}."),
             Note("intervals", caution),

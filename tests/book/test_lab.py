@@ -78,13 +78,22 @@ def test_a_chapter_opens_runs_and_has_live_sliders(new_visit, lab):
     expect(notebook.locator("img[alt*='Simulated world: Both']")).to_be_visible()
     assert figure.get_attribute("src") != before
 
-    # The figure is ordinary output, so the saved notebook keeps it once the kernel has gone.
-    assert notebook.locator(".jupyter-widgets img").count() == 0
-
     rendered = notebook.locator(".jp-RenderedMarkdown").all_inner_texts()
     assert any("91 of the 100 have been found" in text for text in rendered)
     assert any("MacInnis (2021)" in text for text in rendered)
     assert [text for text in rendered if "{eval}" in text or "{cite" in text] == []
     assert notebook.locator("[data-mime-type='application/vnd.jupyter.stderr']").count() == 0
+
+    # Saved, and opened again once the kernel has gone, the notebook shows the last figure.
+    expect(tab.locator("#jp-bottom-panel")).to_contain_text("Idle", timeout=PATIENCE * 1000)
+    with tab.expect_response(lambda r: r.request.method == "PUT" and "/contents/" in r.url):
+        tab.keyboard.press("Control+s")
+    signed = {"Authorization": f"token {token}"}
+    (session,) = tab.request.get(f"{address}api/sessions", headers=signed).json()
+    assert tab.request.delete(f"{address}api/sessions/{session['id']}", headers=signed).ok
+    tab.goto(f"{address}lab/tree/01-three-worlds.ipynb?reset")
+    kept = notebook.locator("img[alt*='Simulated world: Both']")
+    expect(kept).to_be_visible(timeout=PATIENCE * 1000)
+    expect(notebook.get_by_text("run the notebook down to this cell").first).to_be_visible()
     assert visit.outside == []
     tab.close()

@@ -31,10 +31,12 @@ def smooth_incidence(
     The log incidence is a penalised spline in age. So is the log odds of the condition at the
     first survey, so nothing is assumed about earlier years. Each cohort is carried forward by the
     illness-death equation and compared with the counts at its group's midpoint. The data choose
-    the smoothness. Intervals come from the penalised information, widened for the biases of
-    smoothing and grouping, and if the deviance exceeds its degrees of freedom. They hold on average
-    over ages. With a million people in five-year groups, a 95% interval at the youngest age may
-    cover only 80%, and far less if the incidence climbs from zero there.
+    the smoothness.
+
+    Smoothing and age groups bias the curve, so the intervals come from a fit with a thousandth of
+    the penalty, corrected for the groups, and stretched if need be to reach the estimate. They are
+    widened if the deviance exceeds its degrees of freedom. There is none at the youngest ages if
+    prevalence is still climbing from near zero there.
 
     Args:
         surveys: Tables of ``age``, ``cases`` and ``population``, as for ``incidence``.

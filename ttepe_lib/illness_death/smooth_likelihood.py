@@ -15,13 +15,18 @@ _WEIGHT_LIMITS = (1e-2, 1e6)
 _VAGUE_SD = 20.0
 """A normal prior this wide keeps a log rate finite where the data would send it to -infinity."""
 _NUDGE = 1e-3
-_LIGHTER = 100
+_LIGHTER = 1000
+"""Enough to bring coverage at the end ages to 95% in simulated surveys of a million people."""
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
     parameters: Array
     covariance: Array
+    """The posterior's, which is wide wherever the data says nothing."""
+    centre: Array
+    """The parameters with hardly any smoothing, around which the intervals are drawn."""
+    centre_covariance: Array
     prevalence: Array
     deviance: float
     residual_df: float
@@ -70,16 +75,17 @@ def maximise(paths: CohortPaths) -> Optimum:
     used = np.trace(covariance @ _information(paths, log_odds, jacobian))
     deviance, residual_df = _deviance(paths, log_odds), len(log_odds) - used
     dispersion = max(1.0, deviance / max(residual_df, 1))
-    from_mortality = _mortality_covariance(paths, start + offset, covariance)
     # Smoothing flattens a real bend, most of all at the end ages, where the data cannot object.
-    # How far a much lighter penalty would move the fit is a measure of that bias.
+    # One step under a much lighter penalty takes off that bias, and that of the age groups.
     lighter = _penalty(weights / _LIGHTER, roughness)
-    bias = np.linalg.solve(information + lighter, slope - lighter @ offset)
-    shift = _precision(paths, log_odds) * _grouping_error(paths, expit(log_odds))
-    biases = np.array([bias, np.linalg.solve(information + lighter, jacobian.T @ shift)])
+    inverse = np.linalg.inv(information + lighter)
+    grouping = _precision(paths, log_odds) * _grouping_error(paths, expit(log_odds))
+    sampling = dispersion * inverse @ information @ inverse
     return Optimum(
         parameters=start + offset,
-        covariance=dispersion * covariance + from_mortality + biases.T @ biases,
+        covariance=dispersion * covariance,
+        centre=start + offset + inverse @ (slope - lighter @ offset - jacobian.T @ grouping),
+        centre_covariance=sampling + _mortality_covariance(paths, start + offset, inverse),
         prevalence=expit(log_odds),
         deviance=deviance,
         residual_df=float(residual_df),

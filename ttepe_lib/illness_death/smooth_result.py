@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from ttepe_lib.core.checks import require_number
 from ttepe_lib.core.notes import Note, misfit, not_converged, not_identified
 from ttepe_lib.core.poisson import ONE_OF_MANY, scatter_p
-from ttepe_lib.core.results import Result, wald_frame
+from ttepe_lib.core.results import Result, critical_value, estimate_frame
 from ttepe_lib.core.types import Array
 from ttepe_lib.illness_death.plots import plot_incidence
 from ttepe_lib.illness_death.smooth_likelihood import Optimum
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
 _LARGEST_LOG_SE = 2.0
 """Beyond this an interval would span a factor of 2,500, and its normal shape is no guide."""
+_STEEP = 3.0
+"""Prevalence that grows by more in one segment of the spline has only just left zero."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +68,8 @@ class SmoothIncidence(Result):
     @property
     def undetermined(self) -> Array:
         """Those of ``ages`` at which the log incidence has a standard error above 2."""
-        se = self._log_incidence(self.ages, self._paths.curve.middle_year)[1]
+        curve = self._paths.curve
+        se = self._log_se(curve.design(curve.middle_year, self.ages))
         return self.ages[~(se <= _LARGEST_LOG_SE)]
 
     @property
@@ -87,11 +91,10 @@ class SmoothIncidence(Result):
     def trend(self) -> pd.DataFrame:
         """The yearly change in log incidence, as the row ``incidence_trend``; empty if unfitted."""
         curve = self._paths.curve
-        term = slice(curve.spline.size, curve.size)
-        se = np.sqrt(np.diag(self._optimum.covariance)[term])
-        se = np.where(self._usable(se * (self.years[-1] - self.years[0]) / 2), se, np.nan)
+        design = np.eye(curve.size)[curve.spline.size :]
+        usable = self._usable(design * (self.years[-1] - self.years[0]) / 2)
         index = pd.Index(["incidence_trend"] * curve.trend, name="term")
-        return wald_frame(index, self._optimum.parameters[term], se, confidence=self.confidence)
+        return estimate_frame(index, *self._limits(design, usable))
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -108,6 +111,13 @@ class SmoothIncidence(Result):
                     "faster than the model allows: compare with incidence(), which can go negative."
                 )
             )
+        if self.converged and (early := self.ages[self.ages < self._past_onset]).size:
+            text = (
+                f"Prevalence is still climbing from near zero at {list_ages(early)}, where a curve "
+                "in log incidence cannot follow it, so no interval is given there. Narrower age "
+                "groups and a shorter gap let incidence() reach those ages."
+            )
+            notes.append(Note("onset", text))
         fit = f"Deviance {self.deviance:.1f} on {self.residual_df:.1f} degrees of freedom"
         notes.append(
             Note("deviance", f"{fit}.")
@@ -123,8 +133,8 @@ class SmoothIncidence(Result):
         notes.append(
             Note(
                 "intervals",
-                "The intervals assume independent random samples. In very large surveys they cover "
-                "less often than stated at the youngest ages.",
+                "The intervals assume independent random samples. They are those of a much less "
+                "smooth curve, so the estimate need not lie in their middle.",
             )
         )
         inputs = (n for m in self._paths.mortality for n in m.notes)
@@ -140,11 +150,12 @@ class SmoothIncidence(Result):
         require_within(points, curve.spline.low, curve.spline.high)
         when = curve.middle_year if year is None else year
         when = require_number(when, "year", self.years[0], self.years[-1])
-        log_rate, se = self._log_incidence(points, when)
+        design = curve.design(when, points)
+        usable = self._usable(design) & (points >= self._past_onset)
+        log_rate, se, lower, upper = self._limits(design, usable)
         with np.errstate(over="ignore"):  # A fit that failed may have run off to infinity.
-            rate = np.exp(log_rate)
-        se = np.where(self._usable(se), se, np.nan)
-        return wald_frame(pd.Index(points, name="age"), rate, rate * se, "log", self.confidence)
+            rate, lower, upper = np.exp([log_rate, lower, upper])
+        return estimate_frame(pd.Index(points, name="age"), rate, rate * se, lower, upper)
 
     def fitted(self) -> pd.DataFrame:
         """The ``observed`` and ``fitted`` prevalence by year and age, and Pearson's residual."""
@@ -160,14 +171,34 @@ class SmoothIncidence(Result):
         estimates = self.at(np.linspace(self.ages[0], self.ages[-1], 200))
         return plot_incidence(estimates, pd.DataFrame(), ax, per)
 
-    def _usable(self, log_se: Array) -> Array:
-        return (log_se <= _LARGEST_LOG_SE) & self.converged
+    @cached_property
+    def _past_onset(self) -> float:
+        """The youngest age with an interval, or -inf if prevalence is nowhere just leaving zero."""
+        paths, steep = self._paths, np.zeros(len(self.ages), bool)
+        later = self.ages + (paths.spline.high - paths.spline.low) / paths.spline.segments
+        logs = np.log(np.maximum(self._optimum.prevalence, 1e-300))
+        for rows in (paths.year == year for year in self.years):
+            now, then = (np.interp(x, paths.age[rows], logs[rows]) for x in (self.ages, later))
+            steep |= then - now > np.log(_STEEP)
+        return float(self.ages[steep.argmin()]) if steep[0] else -np.inf
 
-    def _log_incidence(self, ages: Array, year: float) -> tuple[Array, Array]:
-        curve, optimum = self._paths.curve, self._optimum
-        design, covariance = (
-            curve.design(year, ages),
-            optimum.covariance[: curve.size, : curve.size],
-        )
-        variance = np.einsum("ai,ij,aj->a", design, covariance, design)
-        return design @ optimum.parameters[: curve.size], np.sqrt(variance)
+    def _usable(self, design: Array) -> Array:
+        return (self._log_se(design) <= _LARGEST_LOG_SE) & self.converged
+
+    def _log_se(self, design: Array) -> Array:
+        optimum = self._optimum
+        return np.maximum(_se(design, optimum.covariance), _se(design, optimum.centre_covariance))
+
+    def _limits(self, design: Array, usable: Array) -> tuple[Array, Array, Array, Array]:
+        """The estimate, se, lower and upper limit of each row's sum of the curve's parameters."""
+        optimum, size = self._optimum, design.shape[1]
+        estimate, centre = design @ optimum.parameters[:size], design @ optimum.centre[:size]
+        se = np.where(usable, _se(design, optimum.centre_covariance), np.nan)
+        margin = critical_value(self.confidence) * se
+        lower, upper = np.minimum(centre - margin, estimate), np.maximum(centre + margin, estimate)
+        return estimate, se, lower, upper
+
+
+def _se(design: Array, covariance: Array) -> Array:
+    size = design.shape[1]
+    return np.sqrt(np.abs(np.einsum("ai,ij,aj->a", design, covariance[:size, :size], design)))

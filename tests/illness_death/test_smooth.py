@@ -84,16 +84,30 @@ def test_uncertain_mortality_widens_the_interval_by_prevalence_times_its_se(stea
 
 
 @pytest.mark.slow
-def test_intervals_cover_on_average_over_ages():
-    model, rng, edges = paper_model(), np.random.default_rng(1), np.arange(40, 100, 5)
-    expected = [model.expected_survey(year, edges, size=30_000) for year in (100, 110)]
-    excess, truth = model.excess_mortality(105, range(40, 96)), (edges[:-1] + 2.5 - 30) / 3000
-    covered = []
+@pytest.mark.parametrize(("youngest", "size"), [(40, 30_000), (40, 1e6), (30, 1e6)])
+def test_intervals_cover_at_every_age(youngest, size):
+    model, rng, edges = paper_model(), np.random.default_rng(1), np.arange(youngest, 100, 5)
+    expected = [model.expected_survey(year, edges, size=size) for year in (100, 110)]
+    excess = model.excess_mortality(105, range(youngest, 96))
+    covered, truth = [], (edges[:-1] + 2.5 - 30) / 3000
     for _ in range(100):
         pair = [sample(survey, rng) for survey in expected]
         found = smooth_incidence(pair, (100, 110), excess_mortality=excess).summary()
         covered.append((found["lower"] < truth) & (truth < found["upper"]))
-    assert 0.92 < np.mean(covered) < 0.98
+    # Where incidence starts from zero, the first age has no interval.
+    covered = np.array(covered)[:, int(youngest == 30) :]
+    assert 0.92 < covered.mean() < (0.98 if youngest == 40 else 0.99)
+    # Three Monte Carlo errors.
+    assert covered.mean(axis=0).min() > 0.885
+
+
+def test_no_interval_is_given_while_prevalence_climbs_from_zero():
+    model, edges = paper_model(), np.arange(30, 100, 5)
+    exact = [model.expected_survey(year, edges, size=1e6) for year in (100, 110)]
+    excess = model.excess_mortality(105, range(30, 96))
+    fit = smooth_incidence(exact, (100, 110), excess_mortality=excess)
+    assert fit.at([32.5, 35, 37.5, 60])["lower"].isna().tolist() == [True, True, False, False]
+    assert [note.code for note in fit.notes if "age 32.5" in note] == ["onset"]
 
 
 def test_the_standard_error_allows_for_the_bias_of_smoothing_at_the_youngest_age():

@@ -89,13 +89,15 @@ def earlier_trend(posterior: Posterior, mode: Mode) -> float:
     """
     before = np.minimum(posterior.readout.years - posterior.model.grid.years[0], 0)
     flows = set(posterior.model.estimated) & set(FLOWS)
-    return float(evidence_for(posterior, mode, flows, before[:, None])[0])
+    evidence = evidence_for(posterior, mode, flows, before[:, None])[0]
+    return float(evidence / np.sqrt(dispersion(posterior, mode)))
 
 
 def evidence_for(posterior: Posterior, mode: Mode, rates: Collection[str], shapes: Array) -> Array:
     """How far the data asks, in standard errors, for each column of ``shapes`` in some log rate.
 
     These are score tests, which allow for what the knots could absorb and need no second fit.
+    They take each sd at face value.
     """
     largest = np.zeros(shapes.shape[1])
     if not shapes.any():
@@ -111,7 +113,7 @@ def evidence_for(posterior: Posterior, mode: Mode, rates: Collection[str], shape
         score = point.residuals @ slopes - absorbed @ unfinished
         evidence = np.abs(score) / np.sqrt(np.maximum(information, 1)) * (information > 1)
         largest = np.maximum(largest, evidence)
-    return largest / np.sqrt(dispersion(posterior, mode))
+    return largest
 
 
 def dispersion(posterior: Posterior, mode: Mode) -> float:
@@ -121,9 +123,13 @@ def dispersion(posterior: Posterior, mode: Mode) -> float:
 
 
 def scatter(posterior: Posterior, mode: Mode, squares: float, parameters: float) -> float:
+    return max(1.0, float(squares / freedom(posterior, mode, parameters)))
+
+
+def freedom(posterior: Posterior, mode: Mode, parameters: float) -> float:
     # A zero that the model is bound to reproduce is no evidence of a good fit.
     informative = np.count_nonzero((mode.fitted > 0) | (posterior.data.value != 0))
-    return max(1.0, float(squares / max(informative - parameters, 1)))
+    return float(max(informative - parameters, 1))
 
 
 def residuals(posterior: Posterior, mode: Mode) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
@@ -11,7 +11,7 @@ from ttepe_lib.core.types import Array
 from ttepe_lib.dismod import diagnostics
 from ttepe_lib.dismod.optimiser import Mode, root_of_inverse
 from ttepe_lib.dismod.posterior import Posterior
-from ttepe_lib.dismod.priors import VAGUE_CENTRE, Smoothing
+from ttepe_lib.dismod.priors import VAGUE_CENTRE
 
 _TOO_ROUGH = 0.05
 _LOOSER = 10
@@ -23,8 +23,8 @@ class Uncertainty:
     errors: Array
     """Independent errors in the parameters, a column for each."""
     dispersion: float
-    looser: Smoothing | None = None
-    """The σ that the data accepts, if it rejects those of the fit."""
+    too_stiff: tuple[str, ...] = ()
+    """The kinds of prior whose σ the data rejects."""
 
 
 def laplace(posterior: Posterior, mode: Mode) -> Uncertainty:
@@ -33,43 +33,43 @@ def laplace(posterior: Posterior, mode: Mode) -> Uncertainty:
 
 
 def with_smoothing_bias(posterior: Posterior, mode: Mode) -> Uncertainty:
-    """Raise each rejected σ tenfold until none is, in the model linearised at the mode.
+    """Raise σ tenfold for the bends that reject it until none does, in the linearised model.
 
     The errors are then those of the looser fit, and its distance from the mode.
     """
     found, theta = laplace(posterior, mode), mode.theta - VAGUE_CENTRE
-    kinds = [kind for kind, _ in posterior.penalties]
-    matrices = [matrix for _, matrix in posterior.penalties]
     prior, root, shift = posterior.prior_curvature, mode.root, np.zeros(len(theta))
     information, pull = mode.curvature - prior, prior @ theta
     squares = np.sum((mode.misfit * posterior.precision) ** 2)
+    rows, sizes = posterior.roughness, [matrix.shape[0] for _, matrix in posterior.penalties]
+    kinds = np.repeat([kind for kind, _ in posterior.penalties], sizes)
+    blocks = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+    raised = np.ones(len(kinds))
     for _ in range(_MOST_ROUNDS):
         # If the prior is true, the estimate varies by the prior's covariance less the posterior's.
-        wide = root_of_inverse(prior)
-        varies = wide @ wide.T - root @ root.T
-        rejected = {
-            kind
-            for kind, matrix in zip(kinds, matrices, strict=True)
-            if _too_rough(matrix @ (theta + shift), matrix @ (matrix @ varies).T, found.dispersion)
-        }
-        if not rejected:
+        scale = raised[:, None] ** -0.5
+        before, after = scale * (rows @ root_of_inverse(prior)), scale * (rows @ root)
+        bends = rows @ (theta + shift) / np.sqrt(raised * found.dispersion)
+        rejected = np.concatenate(
+            [_too_rough(bends[b], before[b] @ before[b].T - after[b] @ after[b].T) for b in blocks]
+        )
+        if not rejected.any():
             break
-        for at, kind in enumerate(kinds):
-            if kind in rejected:
-                matrices[at] = matrices[at] / np.sqrt(_LOOSER)
-                prior = prior - (_LOOSER - 1) * (matrices[at].T @ matrices[at]).toarray()
+        raised[rejected] *= _LOOSER
+        eased = rows[rejected].toarray()
+        prior = prior - eased.T * ((_LOOSER - 1) / raised[rejected]) @ eased
         root = root_of_inverse(information + prior)
         shift = root @ ((pull - prior @ theta) @ root)
         left = squares - 2 * shift @ pull + shift @ information @ shift
         dispersion = diagnostics.scatter(posterior, mode, left, np.sum(information @ root * root))
-        sigmas = found.looser or posterior.smoothing
-        sigmas = replace(sigmas, **{kind: _LOOSER * getattr(sigmas, kind) for kind in rejected})
-        found = Uncertainty(np.column_stack([root * dispersion**0.5, shift]), dispersion, sigmas)
+        errors = np.column_stack([root * np.sqrt(dispersion), shift])
+        found = Uncertainty(errors, dispersion, tuple(np.unique(kinds[raised > 1]).tolist()))
     return found
 
 
-def _too_rough(bends: Array, covariance: Array, dispersion: float) -> bool:
-    """Whether their sum of squares is unlikely, by Satterthwaite's approximation."""
+def _too_rough(bends: Array, covariance: Array) -> Array:
+    """Which bends are to blame, if Satterthwaite's approximation makes their size unlikely."""
     mean, square = np.trace(covariance), np.sum(covariance**2)
-    roughness = bends @ bends / dispersion
-    return bool(mean > 0 and chdtrc(mean**2 / square, roughness * mean / square) < _TOO_ROUGH)
+    if not mean > 0 or chdtrc(mean**2 / square, bends @ bends * mean / square) > _TOO_ROUGH:
+        return np.zeros(len(bends), bool)
+    return bends**2 > np.diag(covariance)

@@ -76,12 +76,11 @@ def _allowances(part: Stratum) -> Iterator[Note]:
             f"{effect}. Add to ages= the knots {', '.join(map(show, wanted))}.",
         )
     uncertainty = (part.finer or part).uncertainty
-    if looser := uncertainty.looser:
+    if kinds := " and ".join(uncertainty.too_stiff):
         yield Note(
             "stiff_smoothing",
-            f"A rate bends more than σ expects, so the fit rounds it off, and the intervals "
-            f"{effect}. The data accepts age={looser.age:g}, cohort={looser.cohort:g} and "
-            f"cross={looser.cross:g}.",
+            f"A rate bends more sharply than the σ for {kinds} expects, so the fit rounds it off, "
+            f"and the intervals {effect}. A larger σ in smoothing= would follow it more closely.",
         )
     if uncertainty.dispersion > _NOTABLE_DISPERSION:
         scatter = f"Residuals are {uncertainty.dispersion**0.5:.1f} times as large as sd implies"

@@ -52,7 +52,7 @@ def _sound(part: Stratum) -> bool:
 
 def _too_smooth(part: Stratum) -> bool:
     """More knots cannot help while a small σ, which the data rejects, holds them in line."""
-    return bool(part.uncertainty.looser) and part.posterior.smoothing.age < Smoothing().age
+    return "age" in part.uncertainty.too_stiff and part.posterior.smoothing.age < Smoothing().age
 
 
 def _count_knots(part: Stratum) -> int:
@@ -98,14 +98,28 @@ def _wanted_knots(part: Stratum, axes: Collection[str]) -> dict[str, Array]:
             # Cohorts are followed a year apart, so their knots stay on whole years.
             middle = np.floor(middle) if axis == "cohorts" else middle
             peak = gap + (middle - knots[gap]) / (knots[gap + 1] - knots[gap])
-            candidates.append((axis, middle))
+            # A peak in the gap looks like a tent, and a step like a zigzag.
             tents.append(np.interp(position, [gap, peak, gap + 1], [0, 1, 0]))
+            tents.append(tents[-1] * (position - peak))
+            candidates += [(axis, middle)] * 2
     if not tents:
         return {}
     shapes = np.column_stack(tents)
     evidence = diagnostics.evidence_for(posterior, part.mode, posterior.model.estimated, shapes)
-    clear = [one for one, z in zip(candidates, evidence, strict=True) if z > diagnostics.CLEAR]
+    needed = _threshold(part)
+    clear = [one for one, z in zip(candidates, evidence, strict=True) if z > needed]
     return {axis: np.array([x for name, x in clear if name == axis]) for axis, _ in clear}
+
+
+def _threshold(part: Stratum) -> float:
+    """The evidence that earns a knot, which is more if the residuals scatter.
+
+    Among few rows a missed bend is itself the scatter, so explaining a quarter of that is enough.
+    """
+    posterior, mode = part.posterior, part.mode
+    freedom = diagnostics.freedom(posterior, mode, mode.effective_parameters)
+    square = min(diagnostics.CLEAR**2, freedom / 4) * diagnostics.dispersion(posterior, mode)
+    return max(diagnostics.CLEAR, square**0.5)
 
 
 def _resolved_gaps(knots: Array, observed: Array) -> Array:

@@ -15,6 +15,7 @@ from ttepe_lib.core.checks import require_choice, require_number, require_replic
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, coded, emit, not_converged
 from ttepe_lib.core.results import Result
+from ttepe_lib.core.screening import require_years
 from ttepe_lib.core.text import spans
 from ttepe_lib.core.types import Limits, Seed
 from ttepe_lib.dismod import bootstrap, diagnostics, notes, plotting, queries
@@ -118,6 +119,7 @@ class DismodFit(Result):
         ``older``, are treated as in ``count``.
         """
         axes = [pd.Index(queries.labels(*axis)) for axis in ((ages, "ages"), (years, "years"))]
+        require_years(axes[1].to_numpy(float), "years", lambda position: f"position {position}")
         index: pd.Index = pd.MultiIndex.from_product(axes, names=["age", "year"])
         age, year = (index.get_level_values(level).to_numpy(float) for level in (0, 1))
         age_end = age + require_number(age_width, "age_width", 0)

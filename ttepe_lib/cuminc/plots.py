@@ -141,7 +141,7 @@ def _add_numbers_at_risk(ax: Axes, counters: Mapping[Any, Counter]) -> None:
             xytext=(-14 if x is None else 0, -42 - 12 * row),
             textcoords="offset points",
             ha="right" if x is None else "center",
-            fontsize=8,
+            fontsize=9,
             annotation_clip=False,
             **style,
         )

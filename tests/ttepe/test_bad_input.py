@@ -92,3 +92,13 @@ def test_the_other_tools_check_their_arguments():
         ttepe.fit_strata([TABLE, TABLE])
     with pytest.raises(InputError, match=r"power is 0\.01"):
         ttepe.detectable_trend(60_000, 0.01, 10, power=0.01)
+
+
+@pytest.mark.parametrize("column", ["population", "cases"])
+def test_an_absurdly_large_number_is_refused_by_its_cell(column):
+    values = getattr(TABLE, column).copy()
+    values[5] = 1e300
+    table = TABLE.replace(**{column: values})
+    for fit in (ttepe.fit, lambda one: ttepe.fit_many([one])):
+        with pytest.raises(InputError, match=r"Cohort 1990 has .* of 1e\+300 at age 5"):
+            fit(table)

@@ -10,6 +10,7 @@ from ttepe_lib.ttepe.objective import Objective
 from ttepe_lib.ttepe.options import FORMS, Options
 from ttepe_lib.ttepe.starts import starting_values
 from ttepe_lib.ttepe.terms import terms_of
+from ttepe_lib.ttepe.uncertainty import invert
 
 TABLE = paper_world(0.06, 0.04, years=(None, 2015)).sample_table(rng=1)
 EVERYTHING = {
@@ -71,3 +72,14 @@ def test_sums_by_margin_equal_sums_by_cell(form, least_squares, sizes):
             getattr(quick, name)(theta), getattr(plain, name)(theta), strict=True
         ):
             np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("held", [None, 2])
+def test_many_matrices_are_inverted_as_each_is_alone(held):
+    design = np.random.default_rng(1).normal(size=(120, 4, 6))
+    design[0, 1], design[1] = design[0, 0], 0
+    information = design @ design.mT
+    together = invert(information, held)
+    alone = [invert(one[None], held) for one in information]
+    np.testing.assert_allclose(together.matrix, [one.matrix[0] for one in alone], atol=1e-9)
+    assert together.lost_count.tolist() == [1, 4 if held is None else 3] + [0] * 118

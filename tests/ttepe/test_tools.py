@@ -1,14 +1,23 @@
 """fit_many, forms, strata, sensitivity and figures."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from ttepe_lib import ConvergenceWarning, IdentifiabilityWarning, LexisTable, datasets, ttepe
+from ttepe_lib import (
+    ConvergenceWarning,
+    IdentifiabilityWarning,
+    LexisTable,
+    collect_notes,
+    datasets,
+    ttepe,
+)
+from ttepe_lib.core import replicates
 from ttepe_lib.simulate import paper_world
-from ttepe_lib.ttepe import optimise
+from ttepe_lib.ttepe import optimise, scoring
 
 WORLD = paper_world(0.06, 0.04)
 
@@ -99,3 +108,27 @@ def test_figures_are_labelled_and_results_survive_a_pickle(diagnosis):
         assert ax.get_ylabel()
     assert ("Not identified" in fit.plot().get_title()) != fit.identified
     assert repr(pickle.loads(pickle.dumps(fit))) == repr(fit)
+
+
+def test_one_cohort_is_said_to_set_no_limits_on_the_trend():
+    with pytest.warns(IdentifiabilityWarning, match="sets no limits on the trend"):
+        fit = ttepe.fit(WORLD.sample_table(rng=1).select(birth_years=(2000, 2000)))
+    varied = fit.sensitivity(eligible_by=[4], max_age=[], prevalence=[], diagnosis=[], age_slope=[])
+    assert not re.search(r"\binf\b", " ".join([*fit.notes, *varied.notes]))
+
+
+def test_a_long_run_over_strata_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr(replicates, "_QUIET_SECONDS", 0)
+    ttepe.fit_strata(dict.fromkeys("ab", WORLD.expected_table()))
+    assert "Strata" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("method", ["ml", "least_squares"])
+@pytest.mark.parametrize("births", [10_000, 500_000])
+def test_plain_steps_end_where_the_careful_optimiser_does(method, births, monkeypatch):
+    tables = WORLD.replace(cohort_size=births).sample_tables(160, rng=1)
+    with collect_notes():
+        quick = ttepe.fit_many(tables, method=method)
+        monkeypatch.setattr(scoring, "_PLAIN_STEPS", 0)
+        careful = ttepe.fit_many(tables, method=method)
+    pd.testing.assert_frame_equal(quick, careful, rtol=1e-3, atol=1e-4)

@@ -15,7 +15,7 @@ from ttepe_lib.core.types import Array
 from ttepe_lib.ttepe.cells import Cells
 from ttepe_lib.ttepe.denominator import whole_cohort
 from ttepe_lib.ttepe.early_noise import Gaps
-from ttepe_lib.ttepe.identify import Verdict, judge
+from ttepe_lib.ttepe.identify import Verdict, judge, on_boundary
 from ttepe_lib.ttepe.joint import JointObjective
 from ttepe_lib.ttepe.margins import objective_for
 from ttepe_lib.ttepe.model import Model
@@ -23,6 +23,7 @@ from ttepe_lib.ttepe.objective import Objective
 from ttepe_lib.ttepe.optimise import minimise
 from ttepe_lib.ttepe.options import Options
 from ttepe_lib.ttepe.profile import Points, search, trace_edges
+from ttepe_lib.ttepe.selection import Selection
 from ttepe_lib.ttepe.survey import by_design, for_poisson
 from ttepe_lib.ttepe.terms import Terms, terms_of
 from ttepe_lib.ttepe.uncertainty import Uncertainty, chi_square, held_parameter, uncertainty
@@ -85,10 +86,22 @@ class Analysis:
             "birth prevalence" if options.origin == "birth" else f"prevalence at {options.origin}"
         )
 
+    @cached_property
+    def selection(self) -> Selection:
+        theta, level = self.path.theta, self.model.level
+        z = critical_value(self.model.options.confidence)
+        gaps = self.gaps.either[:, None] * z**2 / self.threshold
+        on_edge = on_boundary(self.model, theta)[:, None]
+        return Selection.of(theta[:, [level]], gaps, on_edge, self.optima.theta[:1, level], z)
+
+    def multiples(self, gradient: Array) -> Array:
+        """The standard errors from an estimate to each limit, as ``Selection`` gives them."""
+        return self.selection.multiples(gradient, self.spread.covariance, self.model.level)
+
     def summary(self) -> pd.DataFrame:
         terms = self.terms
         se = np.where(self.verdict.affected, np.nan, terms.working_se(self.spread.covariance))
-        columns = terms.wald(se, self.model.options.confidence)
+        columns = terms.wald(se, self.multiples(terms.gradient))
         return estimate_frame(terms.names, terms.values[0], *(column[0] for column in columns))
 
 

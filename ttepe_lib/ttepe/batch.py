@@ -8,20 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ttepe_lib.core.errors import InputError
-from ttepe_lib.core.notes import Note, emit, not_converged
+from ttepe_lib.core.notes import Note, emit, not_converged, not_identified
 from ttepe_lib.core.registry import table_of
+from ttepe_lib.core.results import critical_value
 from ttepe_lib.core.table import LexisTable, isolated_cells, require_table
-from ttepe_lib.ttepe.analysis import hold_of
 from ttepe_lib.ttepe.cells import Cells
 from ttepe_lib.ttepe.denominator import whole_cohort
-from ttepe_lib.ttepe.identify import boundaries
-from ttepe_lib.ttepe.margins import objective_for
+from ttepe_lib.ttepe.identify import on_boundary
 from ttepe_lib.ttepe.model import Model
-from ttepe_lib.ttepe.optimise import minimise
 from ttepe_lib.ttepe.options import Options, options_from
-from ttepe_lib.ttepe.starts import starting_values
+from ttepe_lib.ttepe.scoring import solve_each
 from ttepe_lib.ttepe.terms import terms_of
-from ttepe_lib.ttepe.uncertainty import uncertainty
 
 _NOT_PROFILED = Note(
     "not_profiled",
@@ -29,6 +26,8 @@ _NOT_PROFILED = Note(
     "cannot see a second peak or a flat ridge; use fit for real data.",
 )
 _MOST_AT_ONCE = 2000
+_LOOSEST = 1.0
+"""A log probability of diagnosis with a larger standard error is on a ridge, far from quadratic."""
 
 
 def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: Any) -> pd.DataFrame:
@@ -39,8 +38,10 @@ def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: An
     ``attrs["note"]`` repeats this.
 
     ``converged`` is false, with a warning and no interval, for a fit that found no optimum, that
-    ended on a boundary, or whose Jacobian lost rank. ``options`` are those of ``fit``. Tables may
-    differ in shape, but only those with the same cells are fitted together.
+    ended on a boundary, or whose Jacobian lost rank. A converged fit has no interval either, with a
+    warning, if the standard error of its final probability of diagnosis is above the estimate.
+    ``options`` are those of ``fit``. Tables may differ in shape, but only those with the same
+    cells are fitted together.
 
     >>> from ttepe_lib.simulate import World
     >>> fits = fit_many(World(prevalence_trend=0.1).sample_tables(50, rng=1), eligible_by=3)
@@ -53,15 +54,19 @@ def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: An
             "studies belong to one table, and fit_many takes many. Use fit.", "studies"
         )
     is_list = isinstance(tables, Iterable) and not isinstance(tables, Mapping | pd.DataFrame | str)
-    if not is_list or not (listed := [whole_cohort(table_of(table)) for table in tables]):
+    if not is_list or not (listed := list(tables)):
         given = "empty" if is_list else f"a {type(tables).__name__}"
         raise InputError(f"tables is {given}. Give a list of one or more LexisTables.")
-    groups, layout = defaultdict(list), None
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    previous = None
     for position, table in enumerate(listed):
-        if not (position and _shares_cells(table, listed[position - 1], settings)):
-            layout = _layout(table, settings, position)
-            emit(*isolated_cells(table) if layout not in groups else ())
-        groups[layout].append(position)
+        if not (previous is not None and _shares_cells(table, previous)):
+            whole = listed[position] = whole_cohort(table_of(table))
+            layout = _layout(whole, settings, position)
+            emit(*isolated_cells(whole) if layout not in groups else ())
+            group = groups[layout]
+            previous = whole if whole is table and settings.eligibility_form == "observed" else None
+        group.append(position)
     parts = [
         _fit_alike(listed, positions[start : start + _MOST_AT_ONCE], settings)
         for positions in groups.values()
@@ -69,7 +74,8 @@ def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: An
     ]
     frame = parts[0] if len(parts) == 1 else pd.concat(parts).sort_index()
     frame.attrs["note"] = _NOT_PROFILED
-    failed = np.flatnonzero(~frame["converged"])
+    converged = frame["converged"].to_numpy()
+    failed = np.flatnonzero(~converged)
     if failed.size:
         emit(
             not_converged(
@@ -77,16 +83,25 @@ def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: An
                 "ordinary optimum. They have converged=False and no interval; fit() says why."
             )
         )
+    loose = np.flatnonzero(converged & np.isnan(frame["prevalence_level_se"].to_numpy()))
+    if loose.size:
+        emit(
+            not_identified(
+                f"{loose.size} of {len(frame)} fits, the first being table {loose[0]}, leave the "
+                "probability of diagnosis too uncertain for Wald limits, so they have no interval. "
+                "fit() profiles a table, and gives its bounds()."
+            )
+        )
     return frame
 
 
-def _shares_cells(table: LexisTable, previous: LexisTable, options: Options) -> bool:
+def _shares_cells(table: LexisTable, previous: LexisTable) -> bool:
     """A quick test for tables made by ``with_cases``, as sampled tables are."""
     return (
         isinstance(table, LexisTable)
         and table.age is previous.age
         and table.population is previous.population
-        and options.eligibility_form == "observed"
+        and table.at_risk == previous.at_risk
     )
 
 
@@ -117,23 +132,15 @@ def _fit_alike(tables: list[LexisTable], positions: list[int], options: Options)
         shared = all(table.population is population for table in alike)
         population = np.array([table.population for table in alike[: 1 if shared else None]]).T
     cases = np.concatenate([table.cases for table in alike]).reshape(len(alike), -1)
-    counts = cells.counts(np.ascontiguousarray(cases.T), population)
-    objective = objective_for(model, counts, options.method == "least_squares")
+    counts = cells.counts(cases.T, population)
+    found = solve_each(model, counts)
 
-    level = None if options.diagnosis_level is None else np.array([options.diagnosis_level])
-    solved = minimise(
-        objective, starting_values(objective, level), hold=hold_of(model), tolerance=1e-5
-    )
-    theta = solved.theta + solved.last_step * solved.converged[:, None]
-    spread, terms = uncertainty(objective, theta), terms_of(model, theta)
-    has_cases = counts.cases.any(axis=(0, 1))
-    on_edge = np.any(list(boundaries(model, theta).values()), axis=0)
-    converged = solved.converged & has_cases & spread.possible & ~on_edge
-    converged &= spread.inverse.lost_count == 0
-
-    values = np.where((has_cases & np.isfinite(solved.value))[:, None], terms.values, np.nan)
-    se = np.where(converged[:, None], terms.working_se(spread.covariance), np.nan)
-    numbers = np.stack([values, *terms.wald(se, options.confidence)], axis=2)
+    terms, has_cases = terms_of(model, found.theta), counts.cases.any(axis=(0, 1))
+    converged = found.converged & has_cases & ~on_boundary(model, found.theta)
+    is_given = converged & (found.covariance[:, model.level, model.level] < _LOOSEST**2)
+    values = np.where((has_cases & found.is_possible)[:, None], terms.values, np.nan)
+    se = np.where(is_given[:, None], terms.working_se(found.covariance), np.nan)
+    numbers = np.stack([values, *terms.wald(se, critical_value(options.confidence))], axis=2)
     columns = [name + end for name in terms.names for end in ("", "_se", "_lower", "_upper")]
     frame = pd.DataFrame(numbers.reshape(len(alike), -1), np.array(positions), columns)
     frame["converged"] = converged

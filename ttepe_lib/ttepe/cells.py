@@ -16,6 +16,8 @@ from ttepe_lib.ttepe.options import Options, by_age
 
 _MOST_LOSS = 30.0
 """With a cumulative rate of loss above this, fewer than one case in ten million million is left."""
+_MOST_IN_A_CELL = 1e14
+"""More than all the years that people have lived. Sums of larger numbers lose the other cells."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,14 @@ class Counts:
         if self.cases.shape[-1] == 1:
             return self
         parts = (self.cases, self.people, self.early, self.early_variance)
-        return Counts(*(part if part.shape[-1] == 1 else part[..., members] for part in parts))
+        return Counts(*(columns(part, members) for part in parts))
+
+
+def columns(values: Array, members: Array | slice) -> Array:
+    """Some members' values, unless all share them. Plain indexing would transpose the memory."""
+    if values.shape[-1] == 1:
+        return values
+    return values[..., members] if isinstance(members, slice) else values.take(members, axis=-1)
 
 
 class Cells:
@@ -44,6 +53,7 @@ class Cells:
         _check_scale(table, options)
         self.options, step = options, table.width("age")
         used = usable_rows(table, options)
+        _refuse_huge(table, used)
         self.complete, first = _age_limits(table, options, used)
         self.youngest = float(table.age[used].min())
         index = np.rint((table.age - first) / step).astype(int)
@@ -105,13 +115,9 @@ class Cells:
             people = population / (options.step if options.denominator == "person_years" else 1)
         weights = self.early_weights[:, None, None] / people[self.early_rows] / options.coverage
         early = weights * cases[self.early_rows]
-        mask = self.fitted[:, :, None]
-        return Counts(
-            cases[self.rows] * mask,
-            people[self.rows] * mask,
-            early.sum(axis=0),
-            (weights * early).sum(axis=0),
-        )
+        cases, people = cases[self.rows], people[self.rows]
+        cases[~self.fitted] = people[~self.fitted] = 0
+        return Counts(cases, people, early.sum(axis=0), (weights * early).sum(axis=0))
 
     def counts_of(self, table: LexisTable) -> Counts:
         population = None if table.population is None else table.population[:, None]
@@ -175,6 +181,15 @@ def _check_scale(table: LexisTable, options: Options) -> None:
             Remedy("step", width),
             Remedy("denominator", "people"),
         )
+
+
+def _refuse_huge(table: LexisTable, used: Array) -> None:
+    for name, values in (("population", table.population), ("count of cases", table.cases)):
+        for row in () if values is None else np.flatnonzero(used & (values > _MOST_IN_A_CELL)):
+            raise InputError(
+                f"Cohort {show(table.birth_year[row])} has a {name} of {values[row]:.3g} at age "
+                f"{show(table.age[row])}, and the limit is {_MOST_IN_A_CELL:.0e}. Correct it."
+            )
 
 
 def _age_limits(table: LexisTable, options: Options, used: Array) -> tuple[float, float]:

@@ -145,9 +145,10 @@ def _answer(judged: Judgement, varied: Sensitivity | None) -> Iterator[Note]:
 
 
 def _robustness(judged: Judgement, varied: Sensitivity, what: str) -> Note:
+    span = f"anywhere from {yearly(*varied.range)} a year"
     words = (
-        f"Under other assumptions that fit about as well, the trend in {what} could be anywhere "
-        f"from {yearly(*varied.range)} a year. "
+        f"Under other assumptions that fit about as well, the trend in {what} could be "
+        f"{span if np.isfinite(varied.range).all() else 'anything'}. "
     )
     alike = varied.compare().query("fits == 'alike'")
     pinned = alike[alike["identified"].astype(bool) | (alike["least"] == alike["greatest"])]

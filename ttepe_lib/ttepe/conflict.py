@@ -12,7 +12,7 @@ from ttepe_lib.core.text import p_text
 from ttepe_lib.ttepe.analysis import Analysis
 from ttepe_lib.ttepe.assumptions import gap, refit
 from ttepe_lib.ttepe.early_noise import relief
-from ttepe_lib.ttepe.identify import boundaries
+from ttepe_lib.ttepe.identify import on_boundary
 from ttepe_lib.ttepe.joint import JointObjective, Sampled
 
 LEVEL = 0.05
@@ -44,7 +44,7 @@ class Conflict:
         chance made deeper would accuse eight true models in a hundred.
         """
         joint, alone, optima = self.joint, self.alone, self.alone.optima
-        on_edge = np.any(list(boundaries(alone.model, optima.theta).values()), axis=0)
+        on_edge = on_boundary(alone.model, optima.theta)
         at = int(on_edge.argmin())
         if not at or chdtrc(1, (optima.value[at] - optima.value[0]) / alone.scale) < ONE_OF_MANY:
             return gap(joint, alone)

@@ -1,5 +1,7 @@
 """The fitted curves, with their intervals."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -12,20 +14,18 @@ def curve(analysis: Analysis, name: str) -> pd.DataFrame:
     model = analysis.model
     form, theta = getattr(model, name), analysis.theta[:, model.block[name]].T
     values = np.exp(form.log(theta))[:, 0]
-    se = values * _se(analysis, name, form.log_gradient(theta))
+    gradient = values[:, None] * form.log_gradient(theta)
     if name == "prevalence":
         index = pd.Index(form.times, name="birth_year")
-        return wald_frame(index, values, se, "log", model.options.confidence)
-    return wald_frame(
-        pd.Index(form.times, name="year"), values, se, "logit", model.options.confidence
-    )
+        return _frame(analysis, name, index, values, gradient, "log")
+    return _frame(analysis, name, pd.Index(form.times, name="year"), values, gradient, "logit")
 
 
 def eligibility(analysis: Analysis) -> pd.DataFrame:
     model = analysis.model
     shares, gradient = model.eligibility.shares(analysis.theta[:, model.block["eligibility"]].T)
-    se, index = _se(analysis, "eligibility", gradient), pd.Index(model.cells.ages, name="age")
-    frame = wald_frame(index, shares[:, 0], se, confidence=model.options.confidence)
+    index = pd.Index(model.cells.ages, name="age")
+    frame = _frame(analysis, "eligibility", index, shares[:, 0], gradient, "identity")
     frame[["lower", "upper"]] = frame[["lower", "upper"]].clip(0, 1)
     return frame
 
@@ -44,7 +44,14 @@ def undiagnosed(analysis: Analysis) -> pd.Series:
     return pd.Series(share, pd.Index(cells.cohorts, name="birth_year"), name="undiagnosed")
 
 
-def _se(analysis: Analysis, name: str, gradient: Array) -> Array:
+def _frame(
+    analysis: Analysis,
+    name: str,
+    index: pd.Index,
+    values: Array,
+    gradient: Array,
+    scale: Literal["identity", "log", "logit"],
+) -> pd.DataFrame:
     """By the delta method, and withheld wherever the summary's intervals are."""
     full = np.zeros((1, gradient.shape[1], analysis.model.size))
     full[0, :, analysis.model.block[name]] = gradient[:, :, 0].T
@@ -52,4 +59,9 @@ def _se(analysis: Analysis, name: str, gradient: Array) -> Array:
     withheld = analysis.spread.inverse.affects(full)
     if not analysis.verdict.profile_is_sound:
         withheld |= full.any(axis=2)
-    return np.where(withheld, np.nan, se)[0]
+    se, confidence = np.where(withheld, np.nan, se)[0], analysis.model.options.confidence
+    below, above = (
+        wald_frame(index, values, se * multiple[0] / analysis.selection.z, scale, confidence)
+        for multiple in analysis.multiples(full)
+    )
+    return below.assign(se=se, upper=above["upper"])

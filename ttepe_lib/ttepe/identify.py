@@ -124,6 +124,11 @@ def boundaries(model: Model, theta: Array) -> dict[str, Array]:
     }
 
 
+def on_boundary(model: Model, theta: Array) -> Array:
+    """Which rows of ``theta`` lie on any edge."""
+    return np.any(list(boundaries(model, theta).values()), axis=0)
+
+
 def _emptied_cohorts(objective: Objective, theta: Array) -> list[str]:
     """A risk set that is pressed against zero is the model refusing to make it negative."""
     model, (age, cohort) = objective.model, objective.model.entries

@@ -68,7 +68,8 @@ def by_profile(analysis: Analysis, summary: pd.DataFrame) -> pd.DataFrame:
     found = np.abs(root - target) < _ROOT_TOLERANCE
     limits = np.where(found, terms_of(model, theta).values[np.arange(len(term)), term], np.nan)
     names = [terms.names[index] for index in term[::2]]
-    summary.loc[names, ["lower", "upper"]] = limits.reshape(-1, 2)
+    profiled = summary.copy()
+    profiled.loc[names, ["lower", "upper"]] = limits.reshape(-1, 2)
     if not found.all():
         missing = sorted({terms.names[index] for index in term[~found]})
         emit(
@@ -77,7 +78,7 @@ def by_profile(analysis: Analysis, summary: pd.DataFrame) -> pd.DataFrame:
                 "reached a limit, which is left blank."
             )
         )
-    return summary
+    return _allow_for_selection(analysis, profiled, summary)
 
 
 def by_bootstrap(
@@ -125,7 +126,19 @@ def by_bootstrap(
             )
         )
     draws = terms_of(model, solved.theta).values
-    return percentile_frame(summary.index, analysis.terms.values[0], draws, options.confidence)
+    frame = percentile_frame(summary.index, analysis.terms.values[0], draws, options.confidence)
+    return _allow_for_selection(analysis, frame, summary)
+
+
+def _allow_for_selection(
+    analysis: Analysis, frame: pd.DataFrame, summary: pd.DataFrame
+) -> pd.DataFrame:
+    """Where the summary's limits were moved out for a narrow pass, reach at least as far."""
+    below, above = analysis.multiples(analysis.terms.gradient)[:, 0] > analysis.selection.z
+    return frame.assign(
+        lower=np.where(below, np.minimum(frame["lower"], summary["lower"]), frame["lower"]),
+        upper=np.where(above, np.maximum(frame["upper"], summary["upper"]), frame["upper"]),
+    )
 
 
 def _withheld(analysis: Analysis) -> bool:

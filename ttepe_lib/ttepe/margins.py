@@ -7,11 +7,13 @@ a product of small matrices. The results are those of ``Objective``, and a test 
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ttepe_lib.core.types import Array
-from ttepe_lib.ttepe.cells import Counts
+from ttepe_lib.ttepe.cells import Counts, columns
+from ttepe_lib.ttepe.curves import Curve
 from ttepe_lib.ttepe.model import Model
 from ttepe_lib.ttepe.objective import Local, Objective
 
@@ -19,10 +21,19 @@ _MOST_YEARS = 60
 """Over more years than this, the chance of being missed in all of them can underflow."""
 _MOST_CASES = 1e6
 """With more cases than this, a deviance made from sums loses too many digits."""
+_BLOCK_BYTES = 4096
+"""The length of a row of members that keeps a block's arrays in the processor's cache."""
+_WIDE = 150
+"""From this many members, a loop over the years is quicker than NumPy's running product."""
 
 
-def objective_for(model: Model, counts: Counts, least_squares: bool = False) -> Objective:
-    """The quickest objective that is exact for this model and these counts."""
+def objective_for(
+    model: Model, counts: Counts, least_squares: bool = False, *, valued: bool = True
+) -> Objective:
+    """The quickest objective that is exact for this model and these counts.
+
+    A caller that needs only derivatives says that it need not be ``valued``.
+    """
     options, cells, years = model.options, model.cells, model.diagnosis.times
     is_plain = (
         options.eligibility_form == "observed"
@@ -49,8 +60,11 @@ def objective_for(model: Model, counts: Counts, least_squares: bool = False) -> 
     else:
         in_year = np.arange(len(years))[:, None] == model.point.ravel()
         by_year = in_year.astype(float) @ cases.reshape(-1, cases.shape[-1])
-        saturated = cases * (np.log((cases + 1e-150) / np.maximum(counts.people, 1e-150)) - 1)
-        sums = (cases.sum(axis=0), by_year, saturated.sum(axis=(0, 1)))
+        saturated = np.full(1, np.nan)
+        if valued:
+            logs = np.log((cases + 1e-150) / np.maximum(counts.people, 1e-150))
+            saturated = (cases * (logs - 1)).sum(axis=(0, 1))
+        sums = (cases.sum(axis=0), by_year, saturated)
     return MarginObjective(model, counts, least_squares, people, sums)
 
 
@@ -58,12 +72,22 @@ def objective_for(model: Model, counts: Counts, least_squares: bool = False) -> 
 class _Factors:
     """k and f, and the derivatives of their logs. Those of f are by the diagnosis curve alone."""
 
+    prevalence: Array
+    chance: Array
     pool: Array
     cohort: Array
     year: Array
     of_cohort: Array
     of_year: Array
-    possible: Array
+
+
+class _Sums(NamedTuple):
+    score: Array
+    information: Array
+    pull: Array
+    seen: Array
+    """By cohort, as ``pull`` and ``due`` are: the weighted counts."""
+    due: Array
 
 
 @dataclass(frozen=True)
@@ -76,74 +100,115 @@ class MarginObjective(Objective):
     def take(self, members: Array | slice) -> "MarginObjective":
         if self.counts.cases.shape[-1] == 1:
             return self
-        people, *sums = (
-            a if a.shape[-1] == 1 else a[..., members] for a in (self.people, *self.sums)
-        )
+        people, *sums = (columns(a, members) for a in (self.people, *self.sums))
         return replace(self, counts=self.counts.take(members), people=people, sums=tuple(sums))
 
+    def in_single_precision(self) -> "MarginObjective":
+        """For scores, which it gives to a ten-thousandth of their error in half the time."""
+        people, early, *sums = (
+            part.astype(np.float32) for part in (self.people, self.counts.early, *self.sums)
+        )
+        counts = replace(self.counts, early=early)
+        return replace(self, counts=counts, people=people, sums=tuple(sums))
+
+    def scoring(self, theta: Array) -> list[Array]:
+        """The score and the information, without the value."""
+        return self._in_blocks(type(self)._scoring, theta)
+
+    def score_and_sandwich(self, theta: Array) -> list[Array]:
+        return self._in_blocks(type(self)._score_and_sandwich, theta)
+
     def _sum_blocks(self, members: int) -> list[slice]:
-        return [slice(start, start + 340) for start in range(0, members, 340)]
+        size = _BLOCK_BYTES // self.people.itemsize
+        return [slice(start, start + size) for start in range(0, members, size)]
 
     def _local(self, theta: Array) -> Local:
         at = self._factors(theta)
+        sums = self._sums(at)
         if self.least_squares:
-            rates, noise, squares = self.sums
-            information, by_cohort, by_year, _ = _moments(at, self.people > 0, 2)
-            seen_by_cohort = at.cohort * _times(rates, at.year)
-            seen_by_year = at.year * _times(rates.transpose(1, 0, 2), at.cohort)
-            value = (squares - 2 * seen_by_cohort.sum(axis=0) + by_cohort.sum(axis=0)) / noise
+            _, noise, squares = self.sums
+            value = (squares - 2 * sums.seen.sum(axis=0) + sums.due.sum(axis=0)) / noise
         else:
-            seen_by_cohort, seen_by_year, saturated = self.sums
-            information, by_cohort, by_year, _ = _moments(at, self.people, 1)
-            logs = _dot(seen_by_cohort, np.log(at.cohort)) + _dot(seen_by_year, np.log(at.year))
-            value, noise = 2 * (saturated - logs + by_cohort.sum(axis=0)), np.ones(1)
-        score = _dot(at.of_cohort, seen_by_cohort - by_cohort)
-        score[self.model.level :] += _dot(at.of_year, seen_by_year - by_year)
-        return Local.checked(
-            value, (score / noise).T, information / noise[:, None, None], at.possible
-        )
+            by_cohort, by_year, saturated = self.sums
+            logs = _dot(by_cohort, np.log(at.cohort)) + _dot(by_year, np.log(at.year))
+            value = 2 * (saturated - logs + sums.due.sum(axis=0))
+        return Local.checked(value, sums.score, sums.information, self._possible(at))
+
+    def _scoring(self, theta: Array) -> tuple[Array, ...]:
+        return self._sums(self._factors(theta))[:2]
 
     def _sandwich(self, theta: Array) -> tuple[Array, Array, Array]:
+        return self._score_and_sandwich(theta)[1:]
+
+    def _score_and_sandwich(self, theta: Array) -> tuple[Array, Array, Array, Array]:
         at = self._factors(theta)
-        if self.least_squares:
-            noise = self.sums[1][:, None, None]
-            bread, _, _, pull = _moments(at, self.people > 0, 2)
-            per_person = (self.people > 0) / np.maximum(self.people, 1e-150)
-            filling = _moments(at, per_person, 3)[0]
-        else:
-            noise = np.ones(1)
-            bread, _, _, pull = _moments(at, self.people, 1)
-            filling = bread
+        score, bread, pull, _, _ = self._sums(at)
         pull *= np.sqrt(self.counts.early_variance) / at.pool
-        return bread / noise, (filling + _outer(pull, pull)) / noise**2, at.possible
+        filling = _outer(pull, pull)
+        if self.least_squares:
+            per_person = (self.people > 0) / np.maximum(self.people, 1e-150)
+            filling = (filling + _moments(at, per_person, 3)[0]) / self.sums[1][:, None, None] ** 2
+        else:
+            filling += bread
+        return score, bread, filling, self._possible(at)
+
+    def _sums(self, at: _Factors) -> _Sums:
+        if self.least_squares:
+            rates, noise, _ = self.sums
+            information, due, due_by_year, pull = _moments(at, self.people > 0, 2)
+            seen = at.cohort * _times(rates, at.year)
+            seen_by_year = at.year * _times(rates.transpose(1, 0, 2), at.cohort)
+        else:
+            seen, seen_by_year, _ = self.sums
+            information, due, due_by_year, pull = _moments(at, self.people, 1)
+        score = _dot(at.of_cohort, seen - due)
+        score[self.model.level :] += _dot(at.of_year, seen_by_year - due_by_year)
+        if self.least_squares:
+            score, information = score / noise, information / noise[:, None, None]
+        return _Sums(score.T, information, pull, seen, due)
 
     def _cohort_totals(self, theta: Array) -> tuple[Array, Array]:
-        at = self._factors(theta)
-        expected = at.cohort * _times(self.people, at.year)
-        return expected.T, (expected / at.pool).T
+        chance = np.exp(self.model.diagnosis.log(theta.T[self.model.level :]))
+        missed = _missed(1 - chance)
+        found = self.model.options.coverage * _times(self.people, chance * missed)
+        per_early = found / missed[self.model.point[0]]
+        prevalence = np.exp(self.model.prevalence.log(theta.T[: self.model.level]))
+        return (per_early * (prevalence - self.counts.early)).T, per_early.T
+
+    def _possible(self, at: _Factors) -> Array:
+        possible = (at.pool.min(axis=0) >= 0) & (at.chance.max(axis=0) <= 1)
+        return possible & (at.prevalence.max(axis=0) <= 1) if self.model.is_share else possible
 
     def _factors(self, parameters: Array) -> _Factors:
         model, theta = self.model, np.ascontiguousarray(parameters.T)
-        of_prevalence, of_diagnosis = theta[: model.level], theta[model.level :]
-        prevalence = np.exp(model.prevalence.log(of_prevalence))
-        chance = np.exp(model.diagnosis.log(of_diagnosis))
-        pool, kept, entry = prevalence - self.counts.early, 1 - chance, model.point[0]
-        earlier = _earlier(len(chance))
-        missed = np.exp(earlier @ np.log(kept))
-        gradient = model.diagnosis.log_gradient(of_diagnosis)
-        of_missed = -earlier @ (chance / kept * gradient)
-        of_pool = model.prevalence.log_gradient(of_prevalence) * (prevalence / pool)
-        possible = (pool.min(axis=0) >= 0) & (kept.min(axis=0) >= 0)
-        if model.is_share:
-            possible &= prevalence.max(axis=0) <= 1
-        return _Factors(
-            pool,
-            pool / missed[entry],
-            model.options.coverage * chance * missed,
-            np.concatenate([of_pool, -of_missed[:, entry]]),
-            gradient + of_missed,
-            possible,
-        )
+        precision, entry = self.people.dtype, model.point[0]
+
+        def of(curve: Curve, own: Array) -> tuple[Array, Array]:
+            values = np.exp(curve.log(own), dtype=precision)
+            return values, curve.log_gradient(own).astype(precision, copy=False)
+
+        prevalence, of_prevalence = of(model.prevalence, theta[: model.level])
+        chance, of_chance = of(model.diagnosis, theta[model.level :])
+        pool, kept = prevalence - self.counts.early, 1 - chance
+        missed = _missed(kept)
+        of_year = _earlier(len(chance), precision) @ (chance / kept * of_chance)
+        of_cohort = np.empty((model.size, *pool.shape), precision)
+        np.multiply(of_prevalence, prevalence / pool, out=of_cohort[: model.level])
+        of_cohort[model.level :] = of_year[:, entry]
+        np.subtract(of_chance, of_year, out=of_year)
+        year = chance * missed * float(model.options.coverage)
+        return _Factors(prevalence, chance, pool, pool / missed[entry], year, of_cohort, of_year)
+
+
+def _missed(kept: Array) -> Array:
+    """By year and member, the product of ``kept`` over the years before."""
+    missed = np.ones_like(kept)
+    if kept.shape[1] < _WIDE:
+        np.multiply.accumulate(kept[:-1], out=missed[1:])
+        return missed
+    for year in range(1, len(kept)):
+        np.multiply(missed[year - 1], kept[year - 1], out=missed[year])
+    return missed
 
 
 def _moments(at: _Factors, weights: Array, power: int) -> tuple[Array, Array, Array, Array]:
@@ -151,7 +216,9 @@ def _moments(at: _Factors, weights: Array, power: int) -> tuple[Array, Array, Ar
 
     They are those of w g g' in all, of w by cohort, of w by year, and of w g by cohort.
     """
-    cohort, year = at.cohort**power, at.year**power
+    cohort, year = at.cohort, at.year
+    for _ in range(power - 1):
+        cohort, year = cohort * at.cohort, year * at.year
     by_cohort = cohort * _times(weights, year)
     by_year = year * _times(weights.transpose(1, 0, 2), cohort)
     across = cohort * _times(weights, year * at.of_year)
@@ -165,15 +232,15 @@ def _moments(at: _Factors, weights: Array, power: int) -> tuple[Array, Array, Ar
 
 
 @cache
-def _earlier(years: int) -> Array:
-    return np.tri(years, k=-1)
+def _earlier(years: int, precision: np.dtype) -> Array:
+    return np.tri(years, k=-1, dtype=precision)
 
 
-def _times(matrix: Array, columns: Array) -> Array:
+def _times(matrix: Array, vectors: Array) -> Array:
     """Each member's matrix times its column; one matrix may serve all the members."""
     if matrix.shape[-1] == 1:
-        return matrix[:, :, 0] @ columns
-    return np.einsum("ijm,...jm->...im", matrix, columns)
+        return matrix[:, :, 0] @ vectors
+    return np.einsum("ijm,...jm->...im", matrix, vectors)
 
 
 def _dot(left: Array, right: Array) -> Array:

@@ -63,6 +63,12 @@ def remarks(judged: Judgement) -> Iterator[Note]:
     analysis = judged.analysis
     if analysis.identified:
         yield from (Note("other_optimum", words) for words in _other_optima(analysis))
+        if analysis.selection.is_narrow.any():
+            yield Note(
+                "narrowly_identified",
+                "The data only just pins the model down, and samples that do so by luck tend to "
+                "be off to one side. The limits are moved out on the other to allow for that.",
+            )
     yield Note(
         "deviance",
         f"Deviance {analysis.deviance:.2f} and chi-square {analysis.chi_square:.2f} on "
@@ -85,9 +91,16 @@ def remarks(judged: Judgement) -> Iterator[Note]:
     yield from _on_the_assumptions(judged)
 
 
+def trends_in_words(least: float, greatest: float, words: str) -> str:
+    """``words`` about a range of trends, with ``{}`` for its ends, unless it has none."""
+    if not np.isfinite(greatest - least):
+        return "the data sets no limits on the trend"
+    return words.format(f"{least:.3g} to {greatest:.3g}")
+
+
 def _trends_that_fit(analysis: Analysis) -> str:
     least, greatest = ridge.bounds(analysis).loc["prevalence_trend"]
-    return f"prevalence trends from {least:.3g} to {greatest:.3g} a year fit"
+    return trends_in_words(least, greatest, "prevalence trends from {} a year fit")
 
 
 def _why_not_identified(analysis: Analysis) -> Iterator[str]:
@@ -98,10 +111,10 @@ def _why_not_identified(analysis: Analysis) -> Iterator[str]:
     if analysis.verdict.lost_direction:
         yield analysis.verdict.lost_direction
     if analysis.verdict.affected[1]:
-        yield (
-            f"If the model is right, {_trends_that_fit(analysis)}. This range stands in place of "
-            "an interval; do not quote the estimate alone."
-        )
+        least, greatest = ridge.bounds(analysis).loc["prevalence_trend"]
+        words = "prevalence trends from {} a year fit. This range stands in place of an interval"
+        trends = trends_in_words(least, greatest, words)
+        yield f"If the model is right, {trends}; do not quote the estimate alone."
     yield from _other_optima(analysis)
 
 

@@ -13,12 +13,13 @@ from ttepe_lib.core.types import Array
 from ttepe_lib.ttepe.analysis import analyse
 from ttepe_lib.ttepe.cells import Cells
 from ttepe_lib.ttepe.early_noise import relief
-from ttepe_lib.ttepe.identify import boundaries
+from ttepe_lib.ttepe.identify import on_boundary
 from ttepe_lib.ttepe.margins import objective_for
 from ttepe_lib.ttepe.model import Model
 from ttepe_lib.ttepe.objective import Objective
 from ttepe_lib.ttepe.optimise import minimise
 from ttepe_lib.ttepe.options import Options
+from ttepe_lib.ttepe.selection import Selection
 from ttepe_lib.ttepe.starts import starting_values
 from ttepe_lib.ttepe.terms import terms_of
 from ttepe_lib.ttepe.uncertainty import invert, uncertainty
@@ -84,7 +85,7 @@ class Design:
     def detects(self, count: int, rng: np.random.Generator) -> Array:
         """For each of ``count`` registers or more, whether its fit shows the trend."""
         exact = analyse(self.table, self.options)
-        on_edge = np.any(list(boundaries(exact.model, exact.path.theta).values()), axis=0)
+        on_edge = on_boundary(exact.model, exact.path.theta)
         is_safe = exact.identified and np.all(
             exact.gaps.either[on_edge] > _SAFE_GAP * self.dispersion
         )
@@ -114,7 +115,8 @@ def _decide(objective: Objective, model: Model, design: Design, is_safe: bool) -
         lowest = value.argmin(axis=0), np.arange(len(at))
         at = theta[lowest]
     spread, terms = uncertainty(objective, at), terms_of(model, at)
-    shows = side * terms.values[:, 1] > z * terms.working_se(spread.covariance)[:, 1]
+    score = side * terms.values[:, 1] / terms.working_se(spread.covariance)[:, 1]
+    shows = score > z
     if is_safe:
         return shows & spread.possible
 
@@ -122,9 +124,10 @@ def _decide(objective: Objective, model: Model, design: Design, is_safe: bool) -
     adjusted, on_edge = np.full(value.shape, np.inf), np.zeros(value.shape, bool)
     near, points = objective.take(table), theta[level, table]
     adjusted[level, table] = value[level, table] - relief(near, points)
-    on_edge[level, table] = np.any(list(boundaries(model, points).values()), axis=0)
+    on_edge[level, table] = on_boundary(model, points)
     adjusted -= adjusted.min(axis=0)
-    spare = z**2 * spread.widening - np.minimum(value - value.min(axis=0), adjusted)
+    gaps = np.minimum(value - value.min(axis=0), adjusted)
+    spare = z**2 * spread.widening - gaps
     if design.decision == "bounds":
         information, variance, _ = near.sandwich(points)
         inverse, along = (
@@ -135,7 +138,11 @@ def _decide(objective: Objective, model: Model, design: Design, is_safe: bool) -
         crosses = np.zeros(value.shape, bool)
         crosses[level, table] = side * along.values[:, 1] <= reach
         return (shows | on_edge[lowest]) & ~crosses.any(axis=0) & spread.possible
-    inside = np.take_along_axis(spare >= 0, theta[:, :, model.level].argsort(axis=0), axis=0)
+    levels = theta[:, :, model.level]
+    selection = Selection.of(levels, gaps / spread.widening, on_edge, levels[lowest], z)
+    multiples = selection.multiples(terms.gradient[:, [1]], spread.covariance, model.level)
+    shows = score > multiples[int(side < 0), :, 0]
+    inside = np.take_along_axis(spare >= 0, levels.argsort(axis=0), axis=0)
     pieces = (np.diff(inside.astype(int), axis=0, prepend=0) > 0).sum(axis=0)
     is_sound = (pieces == 1) & ~(on_edge & (spare >= 0)).any(axis=0)
     return shows & is_sound & (adjusted[lowest] <= z**2 * spread.widening) & spread.possible

@@ -77,7 +77,7 @@ def search(objective: Objective) -> tuple[Points, Points]:
 def add_levels(objective: Objective, path: Points, log_levels: Array) -> Points:
     """The profile with points added at ``log_levels``."""
     known = path.theta[:, objective.model.level]
-    near = np.flatnonzero(path.value < path.value.min() + NEAR)
+    near = np.flatnonzero(path.value <= path.value.min() + NEAR)
     source = near[np.abs(log_levels[:, None] - known[near]).argmin(axis=1)]
     start = _follow_ridge(objective, path.take(source), log_levels)
     hold = np.eye(objective.model.size)[objective.model.level]
@@ -144,7 +144,7 @@ def _merge(objective: Objective, path: Points, more: Points) -> Points:
 
 def _learn_from_neighbours(objective: Objective, path: Points) -> Points | None:
     """Restart each point from those beside it, in case they lie on a better branch."""
-    near = np.flatnonzero(path.value < path.value.min() + NEAR)
+    near = np.flatnonzero(path.value <= path.value.min() + NEAR)
     source, target = np.r_[near, near], np.r_[near - 1, near + 1]
     exists = (target >= 0) & (target < len(path.value))
     source, target = source[exists], target[exists]

@@ -20,7 +20,7 @@ def profile(analysis: Analysis) -> pd.DataFrame:
     """The traced points, with more between them so that a plot is smooth."""
     path, level = analysis.path, analysis.model.level
     if len(path.value) > 1:
-        near = path.value < path.value.min() + NEAR
+        near = path.value <= path.value.min() + NEAR
         levels, gaps = path.theta[:, level], np.flatnonzero(near[:-1] | near[1:])
         between = levels[gaps] + np.array([[0.25], [0.5], [0.75]]) * np.diff(levels)[gaps]
         path = add_levels(analysis.likelihood, path, between.ravel())

@@ -19,7 +19,7 @@ from ttepe_lib.ttepe import plots
 from ttepe_lib.ttepe.analysis import Analysis, likelihood_of
 from ttepe_lib.ttepe.assumptions import STEEPEST, compare, refit, slope_of, trend_row
 from ttepe_lib.ttepe.judgement import Judgement
-from ttepe_lib.ttepe.notes import problems
+from ttepe_lib.ttepe.notes import problems, trends_in_words
 from ttepe_lib.ttepe.profile import search
 from ttepe_lib.ttepe.terms import terms_of
 
@@ -116,13 +116,8 @@ class Sensitivity(Result):
             elif not row["converged"]:
                 notes.append(Note("variant_failed", f"{label}: the optimiser did not converge."))
             elif not row["identified"]:
-                notes.append(
-                    Note(
-                        "variant_not_identified",
-                        f"{label}: not identified; trends from {row['least']:.3g} to "
-                        f"{row['greatest']:.3g} fit.",
-                    )
-                )
+                trends = trends_in_words(row["least"], row["greatest"], "trends from {} fit")
+                notes.append(Note("variant_not_identified", f"{label}: not identified; {trends}."))
         return tuple(notes)
 
     def summary(self) -> pd.DataFrame:

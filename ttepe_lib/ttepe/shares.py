@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from ttepe_lib.core.checks import require_number
 from ttepe_lib.core.draws import normal_points
@@ -47,6 +48,8 @@ def share_out(
     elif analysis.identified:
         values = shares_of(np.vstack([ratios, ratios + normal_points(covariance)]))
         frame = spread_frame(names, values[:, : len(names)], options.confidence)
+        if analysis.selection.is_narrow.any():
+            frame = _allow_for_selection(analysis, frame, values, ratios, gradient)
     else:
         frame = _bounds(analysis, groups).head(len(names))
         text = (
@@ -68,6 +71,16 @@ def share_out(
         options.confidence, what, frame, (*said,), draw_shares, analysis.converged, judged.fits,
         per=1000 if analysis.model.is_share else 1,
     )  # fmt: skip
+
+
+def _allow_for_selection(
+    analysis: Analysis, frame: pd.DataFrame, values: Array, ratios: Array, gradient: Array
+) -> pd.DataFrame:
+    """Read each limit as many standard errors out as a fit that was narrowly identified needs."""
+    of_shares = (shares_of(ratios + 1e-6 * np.eye(3)) - values[0]).T @ gradient
+    for at, (below, above) in enumerate(analysis.multiples(of_shares)[:, 0, : len(frame)].T):
+        frame.iloc[at, 2:] = np.quantile(values[1:, at], ndtr([-below, above]))
+    return frame
 
 
 def _reached(analysis: Analysis) -> Array:

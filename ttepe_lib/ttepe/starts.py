@@ -7,10 +7,12 @@ from scipy.special import expit
 from ttepe_lib.core.types import Array
 from ttepe_lib.ttepe.model import Model
 from ttepe_lib.ttepe.objective import Objective
+from ttepe_lib.ttepe.options import ESTIMATE
 
 _LEVELS = expit(np.linspace(-5, 3, 25))
 _RISES = np.linspace(-5, 6, 23)
 """Candidates for the log ratio of the last probability of diagnosis to the first."""
+_TABLES_AT_ONCE = 128
 
 
 def highest_level(model: Model) -> float:
@@ -27,10 +29,16 @@ def starting_values(objective: Objective, levels: Array | None = None) -> Array:
     model = objective.model
     candidates = _LEVELS * highest_level(model) if levels is None else levels
     trends = _RISES / model.diagnosis.span if model.diagnosis.size > 1 else np.zeros(1)
-    misfit = _misfit_of_falls(objective, candidates, trends)
+    by_table, by_curve, penalty = _misfit_of_falls(objective, candidates, trends)
     if levels is None:
-        level, trend = np.divmod(misfit.argmin(axis=1), len(trends))
+        possible = np.flatnonzero(np.isfinite(penalty))
+        by_curve = np.vstack([by_curve, penalty])[:, possible]
+        by_table = np.column_stack([by_table, np.ones(len(by_table))])
+        blocks = np.split(by_table, range(_TABLES_AT_ONCE, len(by_table), _TABLES_AT_ONCE))
+        best = np.concatenate([(block @ by_curve).argmin(axis=1) for block in blocks])
+        level, trend = np.divmod(possible[best], len(trends))
     else:
+        misfit = by_table @ by_curve + penalty
         by_level = misfit.reshape(len(misfit), len(levels), len(trends))
         trend = by_level.argmin(axis=2).ravel()
         level = np.tile(np.arange(len(levels)), len(misfit))
@@ -38,15 +46,19 @@ def starting_values(objective: Objective, levels: Array | None = None) -> Array:
     curve = model.diagnosis.exponential(np.log(candidates[level]), trends[trend])
     theta[:, model.block["diagnosis"]] = curve.T
     theta[:, model.block["eligibility"]] = model.eligibility.start
-    counts = objective.counts
-    typical = counts.cases.sum(axis=(0, 1)) / counts.people.sum(axis=(0, 1)) / model.options.step
-    theta[:, model.block["false_positives"]] = 0.02 * typical[:, None]
+    if model.options.false_positives == ESTIMATE:
+        counts = objective.counts
+        typical = counts.cases.sum(axis=(0, 1)) / counts.people.sum(axis=(0, 1))
+        theta[:, -1] = 0.02 * typical / model.options.step
     theta[:, model.block["prevalence"]] = _prevalence(objective, theta).T
     return theta
 
 
-def _misfit_of_falls(objective: Objective, levels: Array, trends: Array) -> Array:
-    """By table and candidate curve, a weighted sum of squares of the log falls, less a constant."""
+def _misfit_of_falls(objective: Objective, levels: Array, trends: Array) -> tuple[Array, ...]:
+    """By table and candidate curve, a weighted sum of squares of the log falls, less a constant.
+
+    It comes as two matrices to be multiplied, and a penalty on each curve to be added.
+    """
     model, counts, cells = objective.model, objective.counts, objective.model.cells
     years = model.diagnosis.times - model.diagnosis.times[-1]
     pairs = cells.fitted[:-1] & cells.fitted[1:] & (cells.ages[:-1, None] >= cells.complete)
@@ -58,9 +70,9 @@ def _misfit_of_falls(objective: Objective, levels: Array, trends: Array) -> Arra
     log_chance = log_levels + slopes * years[:, None]
     # A straight line between the same ends lies above the exponential, but not above its ends.
     highest = log_chance.max(axis=0) + max(model.offset.max(), 0)
-    misfit = np.where(highest < 0, 0.0, np.inf) + 1e-9 * (slopes**2 + (log_levels + 2) ** 2)
+    penalty = np.where(highest < 0, 0.0, np.inf) + 1e-9 * (slopes**2 + (log_levels + 2) ** 2)
     if not present.size:
-        return np.tile(misfit, (counts.cases.shape[-1], 1))
+        return np.zeros((counts.cases.shape[-1], 0)), np.zeros((0, len(penalty))), penalty
     # A row for each year picks its cells, and then a row for each picks the cells that follow them.
     cell, edges = cell[np.argsort(group, kind="stable")], np.tile(np.bincount(group), 2).cumsum()
     adder = csr_array(
@@ -75,9 +87,8 @@ def _misfit_of_falls(objective: Objective, levels: Array, trends: Array) -> Arra
     observed = np.log((after + 0.5) / (before + 0.5) * people_before / people_after)
     staying = np.log1p(-np.exp(np.minimum(log_chance[present], -1e-9)))
     predicted = staying + slopes * model.options.step
-    fit = np.vstack([weight, weight * observed]).T @ np.vstack([predicted**2, -2 * predicted])
-    fit += misfit
-    return fit
+    by_table = np.vstack([weight, weight * observed]).T
+    return by_table, np.vstack([predicted**2, -2 * predicted]), penalty
 
 
 def _prevalence(objective: Objective, theta: Array) -> Array:

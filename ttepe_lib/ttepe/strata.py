@@ -13,6 +13,7 @@ from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, coded, doubt
 from ttepe_lib.core.poisson import scatter_p
 from ttepe_lib.core.registry import Registry, table_of
+from ttepe_lib.core.replicates import progress
 from ttepe_lib.core.results import Result, warned
 from ttepe_lib.core.table import LexisTable, require_table
 from ttepe_lib.core.text import show, stratum_names
@@ -129,7 +130,7 @@ def fit_strata(
     if settings.studies is not None:
         text = "studies describe one population. Fit each stratum with fit, and its own studies."
         raise InputError(text, "studies")
-    for name, table in strata.items():
+    for name, table in progress(strata.items(), len(strata), "Strata"):
         try:
             whole = require_table(table_of(table), needs_population=False, surveys=True)
         except InputError as error:
@@ -139,6 +140,8 @@ def fit_strata(
                 drop_incomplete_cohorts(whole, eligible_by, **options) if drop_incomplete else whole
             )
             fits[name] = TtepeFit(analyse(kept, settings))
+            # Judging a fit can take further fits, and the bar should count that time too.
+            _ = fits[name].fits
         except InputError as error:
             errors[name] = error
     if not fits:

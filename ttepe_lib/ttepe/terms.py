@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from ttepe_lib.core.results import critical_value
 from ttepe_lib.core.text import show
 from ttepe_lib.core.types import Array
 from ttepe_lib.ttepe.model import Model
@@ -32,15 +31,18 @@ class Terms:
     def working_se(self, covariance: Array) -> Array:
         return np.sqrt(np.abs(((self.gradient @ covariance) * self.gradient).sum(axis=2)))
 
-    def wald(self, working_se: Array, confidence: float) -> tuple[Array, Array, Array]:
-        """Standard errors and limits on the natural scale, within each term's possible range."""
-        values, margin = self.values, critical_value(confidence) * working_se
-        lower, upper = (self.natural(self.working + sign * margin) for sign in (-1, 1))
+    def wald(self, working_se: Array, multiples: Array | float) -> tuple[Array, Array, Array]:
+        """Standard errors and limits on the natural scale, within each term's possible range.
+
+        The limits lie ``multiples`` of the error away: one number, or an array with the end first.
+        """
+        values, moves = self.values, np.array([[[-1]], [[1]]]) * multiples * working_se
+        lower, upper = self.natural(self.working + moves)
         level = self.names.index("diagnosis_level")
         chance = values[:, level]
         with np.errstate(all="ignore"):
-            for sign, end in ((-1, lower), (1, upper)):
-                end[:, level] = expit(logit(chance) + sign * margin[:, level] / (1 - chance))
+            ends = expit(logit(chance) + moves[:, :, level] / (1 - chance))
+        lower[:, level], upper[:, level] = ends
         if "false_positives" in self.names:
             lower[:, -1] = np.maximum(lower[:, -1], 0)
         return np.where(self.logged, values, 1) * working_se, lower, upper

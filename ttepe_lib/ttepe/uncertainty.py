@@ -1,5 +1,6 @@
 """The covariance of the estimates, and the residuals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from ttepe_lib.ttepe.objective import Objective
 
 _LOST = 1e-11
 """A direction is lost when its eigenvalue in the scaled information is below this."""
+_MANY, _SMALL = 100, 8
+"""From this many matrices, of up to this size, ``sweep`` is the quicker way to invert them."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,38 @@ def invert(information: Array, held: int | None = None) -> Inverse:
     scaled = information * scale[:, :, None] * scale[:, None, :]
     if held is not None:
         scaled[:, held, held] = 1
+    if len(scaled) < _MANY or scaled.shape[1] > _SMALL:
+        return Inverse(*_by_eigenvalues(scaled, scale), scale)
+    matrix, lost = sweep(scaled), np.zeros(scaled.shape)
+    # No eigenvalue is below the reciprocal of the inverse's trace.
+    doubtful = ~(matrix.trace(axis1=1, axis2=2) < 1e-4 / _LOST)
+    matrix *= scale[:, :, None] * scale[:, None, :]
+    if doubtful.any():
+        matrix[doubtful], lost[doubtful] = _by_eigenvalues(scaled[doubtful], scale[doubtful])
+    return Inverse(matrix, lost, scale)
+
+
+def _by_eigenvalues(scaled: Array, scale: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(scaled)
     vectors, seen = vectors * scale[:, :, None], (values > _LOST)[:, None, :]
     matrix = (vectors * seen / np.maximum(values, _LOST)[:, None, :]) @ vectors.mT
-    return Inverse(matrix, vectors * ~seen, scale)
+    return matrix, vectors * ~seen
+
+
+@np.errstate(all="ignore")
+def sweep(matrices: Array) -> Array:
+    """Each member's inverse by Gauss-Jordan elimination; NaN unless it is positive definite.
+
+    LAPACK takes the members one by one, which for small matrices is mostly overhead.
+    """
+    work = matrices.transpose(1, 2, 0).copy()
+    for at in range(len(work)):
+        reciprocal = 1 / np.where(work[at, at] > 0, work[at, at], np.nan)
+        row, column = work[at] * reciprocal, work[:, at].copy()
+        work -= column[:, None] * row
+        work[at], work[:, at] = row, -column * reciprocal
+        work[at, at] = reciprocal
+    return work.transpose(2, 0, 1)
 
 
 def held_parameter(model: Model) -> int | None:
@@ -63,9 +94,11 @@ class Uncertainty:
     """The part of ``widening`` that comes from a survey's design."""
 
 
-def uncertainty(objective: Objective, theta: Array) -> Uncertainty:
-    """The sandwich covariance at each row of ``theta``."""
-    model, (bread, filling, possible) = objective.model, objective.sandwich(theta)
+def uncertainty(
+    objective: Objective, theta: Array, sandwich: Sequence[Array] | None = None
+) -> Uncertainty:
+    """The sandwich covariance at each row of ``theta``, from its parts if they are at hand."""
+    model, (bread, filling, possible) = objective.model, sandwich or objective.sandwich(theta)
     possible &= np.isfinite(bread + filling).all(axis=(1, 2))
     inverse = invert(np.where(possible[:, None, None], bread, 0), held_parameter(model))
     covariance = inverse.matrix @ np.where(possible[:, None, None], filling, 0) @ inverse.matrix

@@ -71,11 +71,13 @@ def holds_series(source: Any, options: Mapping[str, Any]) -> bool:
     )
     if "year" not in roles or not {"rate", "cases", "deaths"} & {*roles} or any(aged):
         return False
+    if None not in roles:
+        return True
+    # Where years repeat, an unknown column may hold the ages, which only the rows can show.
     try:
         read_series(source, **{name: options[name] for name in OPTIONS & options.keys()})
     except InputError as error:
-        # Where years repeat, an unknown column may hold the ages.
-        return not (error.code == "repeated" and None in roles)
+        return error.code != "repeated"
     return True
 
 

@@ -62,6 +62,11 @@ def ours(path: Path) -> str:
     )
 
 
+def without_arrow(path: Path) -> str:
+    sys.modules["pyarrow.csv"] = None  # As if the formats extra were not installed.
+    return ours(path)
+
+
 def peer(path: Path) -> str:
     dates = list(pd.read_csv(path, nrows=0).columns[1:])
     _, reading = timed(lambda: pd.read_csv(path, parse_dates=dates, date_format="%Y-%m-%d"))
@@ -80,3 +85,4 @@ if __name__ == "__main__":
         for size in MILLIONS:
             file = Path(name) / f"{size}.csv"
             print(f"{alone(ours, file)}; {alone(peer, file)}", flush=True)
+        print(f"{alone(without_arrow, Path(name) / '1.csv')}, without pyarrow")

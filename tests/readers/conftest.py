@@ -1,5 +1,6 @@
 from collections import Counter
 
+import pandas as pd
 import pytest
 
 from ttepe_lib import InputError
@@ -62,9 +63,16 @@ def _outcome(opened, wanted, notes):
         columns, place = result = opened.load(wanted)
     except InputError as error:
         return str(error), error
-    cells = {at: (list(column.values), column.codes.tolist()) for at, column in columns.items()}
+    cells = {at: _contents(column, wanted[at]) for at, column in columns.items()}
     count = max((len(column.codes) for column in columns.values()), default=0)
     return (cells, list(map(place, range(count))), notes[earlier:]), result
+
+
+def _contents(column, kind):
+    if kind == "identifier":
+        # The codes say only which rows have none, and which are the same person's.
+        return (column.codes == 0).tolist(), pd.factorize(column.codes)[0].tolist()
+    return list(column.values), column.codes.tolist()
 
 
 def pytest_terminal_summary(terminalreporter):

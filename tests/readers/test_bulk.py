@@ -77,6 +77,17 @@ def test_a_row_filled_only_in_an_ignored_column_is_not_dropped(save, both_reader
     assert both_readers["in bulk"] == 1
 
 
+@pytest.mark.parametrize("block", [50, bulk.BLOCK])
+@pytest.mark.parametrize("others", [["7", "07"], ["a", "NA"]])
+def test_a_person_given_twice_is_found_in_any_block(save, monkeypatch, both_readers, block, others):
+    monkeypatch.setattr(bulk, "BLOCK", block)
+    people = ["007", *range(10, 30), *others, "007"]
+    lines = "".join(f"{person},2000-01-01,\n" for person in people)
+    with pytest.raises(InputError, match="line 25: 'id' is the same as in line 2"):
+        read_registry(save("id,birth_date,diagnosis_date\n" + lines), end=END)
+    assert both_readers["in bulk"] == 1
+
+
 def test_the_limit_on_rows_holds(save, monkeypatch):
     monkeypatch.setattr(registry, "LIMIT", SizeLimit(rows=10, gigabytes=1))
     with pytest.raises(InputError, match="the limit is 10"):

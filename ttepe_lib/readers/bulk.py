@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from ttepe_lib.core.types import Array
-from ttepe_lib.readers.encoder import MOST_DIGITS, Encoder
+from ttepe_lib.readers.encoder import Encoder
 from ttepe_lib.readers.header import Row, is_filled
 from ttepe_lib.readers.rows import HEAD_ROWS, Batch, Body
 from ttepe_lib.readers.sheet import Kind
@@ -26,6 +26,8 @@ BLOCK = 1 << 23
 
 _CACHED = 1 << 18
 """Bytes for Arrow to parse at once, which is quickest if they stay in the processor's cache."""
+_MOST_DIGITS = 18
+"""In an identifier that 64 bits can hold."""
 _WHITESPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
 _TIMESTAMP = r"^(\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?Z?|[^:]{0,10})$"
 
@@ -158,11 +160,22 @@ def _all_match(cells: Any, pattern: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(cells, pattern)).as_py())
 
 
+class _Identifiers(Encoder):
+    """Digits are their own code, which Arrow can work out. A 1 in front keeps 007 apart from 7."""
+
+    def encode(self, cells: list[Any]) -> Array:
+        codes, texts = super().encode(cells), list(map(str.strip, cells))
+        for at in itertools.compress(itertools.count(), map(str.isdigit, texts)):
+            if len(texts[at]) <= _MOST_DIGITS and texts[at].isascii():
+                codes[at] = int("1" + texts[at])
+        return codes
+
+
 class _Cells:
     """One column, a block at a time. A value passes through Python once, however often it comes."""
 
     def __init__(self, kind: Kind) -> None:
-        self.encoder = Encoder(kind)
+        self.encoder = _Identifiers(kind) if kind == "identifier" else Encoder(kind)
         self.values: list[Any] = []
         self.codes: list[Array] = []
 
@@ -171,8 +184,9 @@ class _Cells:
 
         lengths = pc.binary_length(cells).to_numpy()
         if self.encoder.kind == "identifier":
-            if lengths.max() <= MOST_DIGITS and pc.all(pc.ascii_is_decimal(cells)).as_py():
-                self.encoder.add_digits(cells.cast("int64").to_numpy(), lengths)
+            if lengths.max() <= _MOST_DIGITS and pc.all(pc.ascii_is_decimal(cells)).as_py():
+                numbers = cells.cast("int64").to_numpy()
+                self.encoder.batches.append(numbers + 10 ** lengths.astype(np.int64))
             else:
                 self.encoder.add(_texts(cells))
             return

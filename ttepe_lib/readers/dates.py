@@ -105,7 +105,7 @@ def read_dates(
         column = sheet.columns[name]
         numbers = map(day_number, column.values, itertools.repeat(column.excel_shift))
         days = np.fromiter(numbers, np.int64, len(column.values)).view("datetime64[D]")
-        unread = {at: column.values[at] for at in np.flatnonzero(np.isnat(days))}
+        unread = {at: column.values[at] for at in np.flatnonzero(np.isnat(days)).tolist()}
         if wrong := [at for at, value in unread.items() if not is_missing(value)]:
             bad = np.isin(column.codes, wrong)
             sheet.fail(bad, name, _advice(column[int(bad.argmax())], dayfirst, date_numbers))

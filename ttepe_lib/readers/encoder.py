@@ -8,10 +8,7 @@ import numpy as np
 
 from ttepe_lib.core.types import Array
 from ttepe_lib.readers.dates import TIME_OF_DAY
-from ttepe_lib.readers.sheet import MISSING, Column, Kind, clean
-
-MOST_DIGITS = 18
-"""In an identifier that 64 bits can hold as it is. Any other is hashed."""
+from ttepe_lib.readers.sheet import MISSING, Column, Kind, clean, is_missing
 
 
 class Encoder:
@@ -25,28 +22,19 @@ class Encoder:
     def add(self, cells: list[Any]) -> None:
         self.batches.append(self.encode(cells))
 
-    def add_digits(self, numbers: Array, lengths: Array) -> None:
-        """As ``add``, for identifiers of digits alone that have been read as numbers."""
-        self.batches.append(numbers + 10 ** lengths.astype(np.int64))
-
     def encode(self, cells: list[Any]) -> Array:
         if self.kind == "identifier":
-            return np.fromiter(
-                map(_identity, map(str.strip, map(str, cells))), np.int64, len(cells)
-            )
+            texts = list(map(str.strip, map(str, cells)))
+            hashes = np.fromiter(map(hash, texts), np.int64, len(cells))
+            if not MISSING.isdisjoint(map(str.casefold, texts)):
+                hashes[list(map(is_missing, texts))] = 0
+            return hashes
         if self.kind == "date" and _may_have_times(cells):
             cells = list(map(_without_time, cells))
         return np.fromiter(map(self.codes.__getitem__, cells), np.int32, len(cells))
 
     def column(self) -> Column:
         return Column([clean(value) for value in self.codes], np.concatenate(self.batches))
-
-
-def _identity(text: str) -> int:
-    """A number for an identifier, and 0 for none. The leading 1 keeps 007 apart from 7."""
-    if text.isdigit() and len(text) <= MOST_DIGITS and text.isascii():
-        return int("1" + text)
-    return 0 if text.casefold() in MISSING else hash(text)
 
 
 def _may_have_times(cells: list[Any]) -> bool:

@@ -132,8 +132,8 @@ def test_a_map_puts_each_group_under_its_heading_and_fits_a_phone():
     rows = {name.get_text(): name.get_position()[1] for name in ax.get_yticklabels()}
     heading = next(text for text in ax.texts if text.get_text() == "One assumption fails")
     assert rows["Small and short"] < heading.get_position()[1] < rows["Hidden subgroups"]
-    # A phone of 390 pixels leaves 358 for a figure.
-    assert min(text.get_size() for text in ax.texts) / 72 * 358 / ax.figure.get_figwidth() >= 10
+    # A phone of 390 pixels leaves 340 for a figure.
+    assert min(text.get_size() for text in ax.texts) / 72 * 340 / ax.figure.get_figwidth() >= 10
 
 
 @pytest.mark.parametrize(

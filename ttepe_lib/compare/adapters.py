@@ -171,7 +171,7 @@ def _dismod(scenario: Scenario, rng: np.random.Generator) -> Finding:
     """It sees every survey, and must infer the incidence."""
     world = scenario.surveyed
     observations = world.sample_observations(rng, measures=["prevalence"])
-    # About five steps apart, which for yearly cohorts is the default.
+    # About five steps apart. Letting the data add more takes longer, and moves the result little.
     knots = np.linspace(world.cohorts[0], world.cohorts[-1], (len(world.cohorts) + 3) // 5 + 1)
     fit = dismod.fit(observations, excess_mortality=views.excess_mortality(world), cohorts=knots)
     rate = fit.at(

@@ -28,13 +28,23 @@ def scenarios() -> dict[str, Scenario]:
 def _within_the_model(worlds: dict[str, World]) -> list[Scenario]:
     """Worlds in which all of TTEPE's assumptions hold."""
     return [
-        Scenario("No trend", worlds["No trend"], description="Nothing changes."),
-        Scenario("More cases", worlds["More cases"], description="Birth prevalence rises."),
-        Scenario("Both", worlds["Both"], description="Cases and diagnosing both rise."),
+        Scenario(
+            "No trend",
+            worlds["No trend"],
+            description="Birth prevalence and diagnosing both stay level.",
+        ),
+        Scenario(
+            "More cases",
+            worlds["More cases"],
+            description="Birth prevalence rises, and diagnosing stays level.",
+        ),
+        Scenario(
+            "Both", worlds["Both"], description="Birth prevalence rises, and so does diagnosing."
+        ),
         Scenario(
             "More diagnosing",
             worlds["More diagnosing"],
-            description="The probability of diagnosis rises.",
+            description="Only the probability of diagnosis rises, and fast.",
         ),
         Scenario(
             "Wider criteria",

@@ -45,7 +45,7 @@ _VERDICTS = {
     "": ("", np.nan),
 }
 # In inches. At this width, text of this size is 10 pixels high on a phone.
-_WIDTH, _ROW, _LETTER, _POINTS = 4.3, 0.215, 0.075, 9
+_WIDTH, _ROW, _LETTER, _POINTS = 4.1, 0.215, 0.075, 9
 
 
 def by_method(values: pd.Series) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def heat_map(
     marks = doubtful.map({True: "?", False: ""}) + partial.map({True: "*", False: ""})
     texts = (numbers + marks).mask(silent, _SILENT)
     values = by_method(shown)
-    left_out = by_method(objected).all() & ~objected.all()
+    left_out = by_method(objected).all() & (not objected.all())
 
     key = [] if objected.all() else [_precision(scores, shown, measure, against)]
     key += [f"? Within {_CHANCE} Monte Carlo errors of 0."] * bool(doubtful.any())
@@ -160,8 +160,9 @@ def _draw(
     grid[rows] = values.to_numpy(float)
     texts = texts.fillna("")
     margin = _LETTER * max(map(len, values.index))
-    cell = max((_WIDTH - margin) / grid.shape[1], _LETTER * texts.map(len).max(axis=None))
-    longest = max(len(word) for name in values for word in name.split())
+    widest = max(map(len, texts.to_numpy().flat))
+    cell = max((_WIDTH - margin) / grid.shape[1], _LETTER * widest)
+    longest = max(len(word) for name in values.columns for word in name.split())
     is_turned = _LETTER * longest > cell
     letters = max(longest, 14) if is_turned else int(cell / _LETTER)
     names = [textwrap.fill(plain_text(name), letters) for name in values]

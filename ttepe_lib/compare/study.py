@@ -199,9 +199,8 @@ class Study(Result):
 
     @property
     def _groups(self) -> dict[str, str]:
-        return (
-            dict(self.truths["group"].droplevel("method").items()) if "group" in self.truths else {}
-        )
+        scenarios = self.truths.index.get_level_values("scenario")
+        return dict(zip(scenarios, self.truths.get("group", ()), strict=False))
 
     @cached_property
     def _answers(self) -> dict[Any, Any]:

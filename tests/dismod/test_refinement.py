@@ -64,8 +64,12 @@ def test_knots_are_added_where_the_cohorts_turn():
         return 0.01 * np.exp(0.1 * np.abs(year - age - 1992))
 
     world = simulate.Compartments(
-        incidence=incidence, measures=["prevalence"], ages=range(1, 6), years=range(1990, 2002), size=1e6
-    )  # fmt: skip
+        incidence=incidence,
+        measures=["prevalence"],
+        ages=range(1, 6),
+        years=range(1990, 2002),
+        size=1e6,
+    )
     result = fit(world.expected_observations(), years=(None, None))
     assert "added_knots" in codes(result)
     got = result.by_cohort(5)["estimate"]

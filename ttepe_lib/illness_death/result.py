@@ -100,7 +100,9 @@ class IncidenceEstimate(Result):
             Note(
                 "intervals",
                 f"The intervals assume {design}. They leave out the error of the design and of age "
-                "grouping.",
+                "grouping, so they cover too seldom at extrapolated ages and in very large surveys."
+                + " Those of smooth_incidence allow for both."
+                * (self.years is not None),
             )
         )
         return (*notes, *self._mortality.notes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,14 @@ from ttepe_lib.core.notes import Note, coded, collect_notes, doubt, misfit
 from ttepe_lib.core.poisson import MISFIT, exact_limits
 from ttepe_lib.core.registry import Registry
 from ttepe_lib.core.replicates import generator
-from ttepe_lib.core.results import Result, percentile_frame, wald_frame, warned
+from ttepe_lib.core.results import Result, percentile_frame, warned
 from ttepe_lib.core.table import LexisTable
 from ttepe_lib.core.text import Remedy, p_text, yearly_with_interval
 from ttepe_lib.core.types import Array, Seed
 from ttepe_lib.truncation import plots
 from ttepe_lib.truncation.births import Births, Window, require_window
 from ttepe_lib.truncation.cases import Cases, read_cases, requested, resampled_sums
-from ttepe_lib.truncation.intervals import band_frame
+from ttepe_lib.truncation.intervals import band_frame, share_frame, sum_frame, unless_few
 from ttepe_lib.truncation.tables import cases_and_births
 from ttepe_lib.truncation.trend import CohortTrend, cohort_trend
 
@@ -132,32 +132,43 @@ class LifetimeRisk(Result):
     def _weighted_sums(self, index: Any, values: Array) -> pd.DataFrame:
         """Totals over the cases of ``values``, which has a row for each group of cases."""
         estimate = self._cases.counts @ values
+        closed = sum_frame(
+            index, estimate, np.sqrt(self._cases.counts @ values**2), self.confidence
+        )
         if self._resampled is None:
-            se = np.sqrt(self._cases.counts @ values**2)
-            return wald_frame(index, estimate, se, "log", self.confidence)
-        draws = resampled_sums(self._resampled, values)
-        return percentile_frame(index, estimate, draws, self.confidence)
+            return closed
+        return self._percentiles(closed, resampled_sums(self._resampled, values), share=False)
+
+    def _percentiles(self, closed: pd.DataFrame, draws: Array, *, share: bool) -> pd.DataFrame:
+        frame = percentile_frame(
+            closed.index, closed["estimate"].to_numpy(), draws, self.confidence
+        )
+        return frame if self.interval == "fixed" else unless_few(frame, closed, share=share)
 
     def _curve(self, ages: ArrayLike, conditional: bool, simultaneous: bool) -> pd.DataFrame:
         wanted, cases = requested(ages, "ages"), self._cases
         edges = np.unique(wanted)
         estimate, se = cases.cumulative(edges, conditional=conditional)
         total = cases.counts @ cases.weights
-        if self._resampled is None:
-            scale: Literal["logit", "log"] = "logit" if conditional else "log"
-            frame = wald_frame(edges, estimate, se, scale, self.confidence)
-        else:
+        frame = (share_frame if conditional else sum_frame)(edges, estimate, se, self.confidence)
+        if self._resampled is not None:
             draws = np.cumsum(resampled_sums(self._resampled, cases.binned(edges)), axis=1)
             if conditional:
                 totals = resampled_sums(self._resampled, cases.weights)
                 draws = np.minimum(draws[totals > 0] / totals[totals > 0, None], 1)
-            limits = band_frame if simultaneous else percentile_frame
-            frame = limits(edges, estimate, draws, self.confidence)
+            if simultaneous:
+                frame = band_frame(edges, estimate, draws, self.confidence)
+            else:
+                frame = self._percentiles(frame, draws, share=conditional)
         # No case by an age does not prove no risk: use the Poisson limit for a count of zero.
         weight = 1 / self._births.reaching(cases.ages[:1], self.window)[0]
         unseen = exact_limits(0, self.confidence)[1] * weight
         frame.loc[(estimate == 0) & (edges > 0), "upper"] = unseen / (total if conditional else 1)
         if conditional:
+            # Nor does the oldest case prove that no onset comes later.
+            weight = 1 / self._births.reaching(np.array([cases.oldest]), self.window)[0]
+            later = exact_limits(0, self.confidence)[1] * weight
+            frame.loc[estimate == 1, "lower"] = total / (total + later)
             frame["upper"] = frame["upper"].clip(upper=1)
         return frame.loc[wanted].rename_axis("age")
 
@@ -270,7 +281,8 @@ def bootstrap(
 
     With ``cases="random"`` the number of cases is Poisson, as it is in a register. With
     ``cases="fixed"`` every replicate has the observed number, which hides most of the
-    uncertainty in a risk and is offered only to show this.
+    uncertainty in a risk and is offered only to show this. In the random kind, an estimate that
+    rests on under 20 cases keeps its closed-form limits, as percentiles of so few are too low.
 
     >>> births = pd.Series(1000, index=range(1990, 2010))
     >>> result = fit([2.5, 4.5], births, window=(2000, 2010), counts=[150, 250])

@@ -14,10 +14,11 @@ from ttepe_lib.core.checks import require_confidence, require_count
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, misfit
 from ttepe_lib.core.poisson import exact_limits
-from ttepe_lib.core.results import Result, critical_value, estimate_frame, wald_frame, warned
+from ttepe_lib.core.results import Result, critical_value, estimate_frame, warned
 from ttepe_lib.truncation import plots
 from ttepe_lib.truncation.births import Window, require_window
 from ttepe_lib.truncation.cases import Cases, read_cases, requested
+from ttepe_lib.truncation.intervals import share_frame, unseen_share
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,11 +81,13 @@ class StationaryRisk(Result):
         risk = self.summary().iloc[0]
         scale, scale_se = (1.0, 0.0) if conditional else (risk["estimate"], risk["se"])
         se = np.hypot(scale * se, share * scale_se)
-        frame = wald_frame(edges, scale * share, se, "logit", self.confidence)
-        if not conditional:
+        frame = share_frame(edges, scale * share, se, self.confidence)
+        # Where the estimate is 0 or 1, exact limits stand in for an interval of no width.
+        unseen = unseen_share(self._cases.counts.sum(), self.confidence)
+        if conditional:
+            frame.loc[share == 1, "lower"] = 1 - unseen
+        else:
             frame.loc[share == 1] = risk.to_numpy()
-        # Where the estimate is 0, exact limits stand in for an interval of no width.
-        unseen = 1 - ((1 - self.confidence) / 2) ** (1 / self._cases.counts.sum())
         most = np.maximum(share, unseen) * (1 if conditional else risk["upper"])
         frame["upper"] = np.where((frame["estimate"] == 0) & (edges > 0), most, frame["upper"])
         return frame.loc[wanted].rename_axis("age")

@@ -22,7 +22,7 @@ from ttepe_lib.core.checks import (
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, doubt, emit, not_converged, not_identified
 from ttepe_lib.core.registry import Registry
-from ttepe_lib.core.results import Result, wald_frame, warned
+from ttepe_lib.core.results import Result, critical_value, estimate_frame, wald_frame, warned
 from ttepe_lib.core.table import LexisTable
 from ttepe_lib.core.text import spans
 from ttepe_lib.core.types import Array
@@ -163,7 +163,9 @@ class CohortTrend(Result):
         design = np.column_stack([years - self._estimate.centre, np.ones(len(years))])
         risk = np.exp(np.minimum(design @ self._estimate.values, 300))
         se = risk * np.sqrt(np.sum(design @ self._covariance * design, axis=1))
-        return wald_frame(pd.Index(years, name="birth_year"), risk, se, "log", self.confidence)
+        ends = self._estimate.log_risk_limits(years, critical_value(self.confidence))
+        lower, upper = np.exp(np.minimum(ends, 300))
+        return estimate_frame(pd.Index(years, name="birth_year"), risk, se, lower, upper)
 
 
 def cohort_trend(
@@ -180,7 +182,8 @@ def cohort_trend(
     """Fit a lifetime risk that changes by a constant factor with each birth year.
 
     All cohorts share one distribution of age at onset. Its log density is a natural cubic spline,
-    or with exact ages it may be left free. Intervals are in closed form.
+    or with exact ages it may be left free. The trend's interval is Wald's. A risk's limits take in
+    every trend within that interval, and so reach further up than down.
 
     Args:
         onset_age, births, window, counts, confidence: As in ``fit``. Grouped counts need ``year``.

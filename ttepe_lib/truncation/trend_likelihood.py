@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.special import logsumexp
 
 from ttepe_lib.core import poisson
 from ttepe_lib.core.splines import natural_spline
@@ -22,6 +23,31 @@ _MOST_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
+class AgesSeen:
+    """Each age's share of the lifetime risk, and the cohorts in which it was seen."""
+
+    share: Array
+    born: Array
+    """Their mean birth year."""
+    variance: Array
+    """That of their birth years."""
+
+    def bend(self, changes: Array) -> Array:
+        """What each change in the trend adds to the log risk, beyond a straight line.
+
+        Either a steeper or a flatter trend raises the risk at some ages by more than it lowers the
+        risk at the others, as each is carried from the cohorts in which it was seen.
+        """
+        away = self.born - self.share @ self.born
+        # Whole years apart are enough, however many ages there are.
+        year = (away - away.min()).astype(int)
+        share = np.bincount(year, self.share)
+        away = np.bincount(year, self.share * away) / np.where(share > 0, share, 1)
+        between = logsumexp(-np.outer(changes, away), b=share, axis=1)
+        return np.asarray(between - changes**2 * (self.share @ self.variance) / 2)
+
+
+@dataclass(frozen=True, eq=False)
 class TrendEstimate:
     """``values`` are the trend and the log lifetime risk of the cohort ``centre``."""
 
@@ -32,6 +58,19 @@ class TrendEstimate:
     identified: bool = True
     converged: bool = True
     dispersion: float = 1.0
+    ages: AgesSeen | None = None
+
+    def log_risk_limits(self, years: Array, reach: float) -> tuple[Array, Array]:
+        """Each cohort's least and greatest log risk, within ``reach`` errors of the estimates."""
+        (variance, shared), (_, own) = self.covariance
+        if self.ages is None or not self.converged:
+            return years * np.nan, years * np.nan
+        angles = np.linspace(0, np.pi, 181)
+        changes = reach * np.sqrt(variance) * np.cos(angles)
+        margin = reach * np.sqrt(max(own - shared**2 / variance, 0)) * np.sin(angles)
+        at_centre = self.values[1] + shared / variance * changes + self.ages.bend(changes)
+        logs = at_centre + np.outer(years - self.centre, self.values[0] + changes)
+        return (logs - margin).min(axis=1), (logs + margin).max(axis=1)
 
 
 def fit_free(
@@ -56,14 +95,16 @@ def fit_free(
     trend = brentq(score, -steepest, steepest, xtol=1e-10)
     total, first, second = moments(trend, 3)
     mean = first / total
-    trend_variance = 1 / (counts @ (second / total - mean**2))
+    spread = second / total - mean**2
+    trend_variance = 1 / (counts @ spread)
     risk = counts @ (1 / total)
     slope = -(counts @ (mean / total)) / risk
     # The ages and the birth years given the ages are independent parts of the likelihood.
     covariance = trend_variance * np.outer([1, slope], [1, slope])
     covariance[1, 1] += counts @ (1 / (total * risk)) ** 2
     gain = trend * observed - counts @ np.log(total / moments(0, 1)[0])
-    return TrendEstimate(centre, np.array([trend, np.log(risk)]), covariance, max(2 * gain, 0))
+    values, seen = np.array([trend, np.log(risk)]), AgesSeen(counts / total / risk, mean, spread)
+    return TrendEstimate(centre, values, covariance, max(2 * gain, 0), ages=seen)
 
 
 def earliest_cohort_shares(
@@ -125,8 +166,14 @@ def fit_spline(pieces: Pieces, knots: int, *, overdispersed: bool) -> TrendEstim
     values = np.array([best[-1], np.log(density.sum())])
     statistic = max(null_deviance - deviance, 0) / dispersion
     covariance = dispersion * root @ root.T
+    born = design[:, -1]
+    tilted = pieces.exposure * np.exp(np.clip(best[-1] * born, -200, 200))
+    total, first, second = (np.bincount(position, tilted * born**power) for power in range(3))
+    seen_in = AgesSeen(
+        density / density.sum(), first / total, second / total - (first / total) ** 2
+    )
     return TrendEstimate(
-        centre, values, covariance, statistic, converged=done and null_done, dispersion=dispersion
+        centre, values, covariance, statistic, True, done and null_done, dispersion, seen_in
     )
 
 

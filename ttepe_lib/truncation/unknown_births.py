@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ttepe_lib.core.checks import finite_numbers, refuse_rows, require_confidence, require_same_rows
+from ttepe_lib.core.design import normal_level
 from ttepe_lib.core.notes import Note, emit, not_converged, not_identified
 from ttepe_lib.core.results import Result, wald_frame, warned
 from ttepe_lib.core.screening import isolated
@@ -18,6 +19,7 @@ from ttepe_lib.core.types import Array
 from ttepe_lib.truncation import plots
 from ttepe_lib.truncation.cases import matching, requested, require_cases
 from ttepe_lib.truncation.conditional_likelihood import ConditionalLikelihood
+from ttepe_lib.truncation.intervals import share_frame, unseen_share
 from ttepe_lib.truncation.overlap import linked_groups
 
 if TYPE_CHECKING:
@@ -59,9 +61,14 @@ class OnsetDistribution(Result):
         return (*self._problems, Note("no_births", "Without births there is no lifetime risk."))
 
     def summary(self) -> pd.DataFrame:
-        """The row ``mean_onset_age``."""
+        """The row ``mean_onset_age``, with Student's limits."""
         mean, se = self._mean_of(self._ages)
-        return wald_frame(["mean_onset_age"], mean, se, confidence=self.confidence)
+        # The error rests on a few cases at the extremes, so those set the degrees of freedom.
+        squares = (self._case_mass * (self._ages[self._likelihood.own] - mean)) ** 2
+        df = squares.sum() ** 2 / (squares @ squares) if se > 0 else np.inf
+        return wald_frame(
+            ["mean_onset_age"], mean, se, confidence=normal_level(self.confidence, df)
+        )
 
     def at(self, ages: ArrayLike) -> pd.DataFrame:
         """The share of onsets that come by each age, with pointwise intervals."""
@@ -69,12 +76,22 @@ class OnsetDistribution(Result):
         share, se = np.transpose(
             [self._mean_of(1.0 * (self._ages <= age)) for age in wanted + round_off(wanted)]
         )
-        return wald_frame(pd.Index(wanted, name="age"), share, se, "logit", self.confidence)
+        frame = share_frame(pd.Index(wanted, name="age"), share, se, self.confidence)
+        # The youngest and the oldest case do not prove that no onset lies beyond them.
+        unseen = unseen_share(1 / (self._case_mass @ self._case_mass), self.confidence)
+        frame.loc[(share == 0) & (se == 0), "upper"] = unseen
+        frame.loc[(share == 1) & (se == 0), "lower"] = 1 - unseen
+        return frame
 
     def plot(self, ax: Axes | None = None, *, label: str | None = None) -> Axes:
         """Draw the share of onsets by age, with its pointwise interval."""
         curve = self.at(np.linspace(self._ages[0], self._ages[-1], 50))
         return plots.curve(curve, "Age", "Share of onsets by this age", ax, label)
+
+    @property
+    def _case_mass(self) -> Array:
+        own = self._likelihood.own
+        return np.asarray((self._mass / np.bincount(own))[own])
 
     def _mean_of(self, values: Array) -> tuple[float, float]:
         """A mean under the fitted distribution, and its error from the observed information."""

@@ -19,7 +19,7 @@ from ttepe_lib.core.checks import (
 )
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.notes import Note, doubt, not_converged, not_identified
-from ttepe_lib.core.results import Result, hazard_frame, wald_frame, warned
+from ttepe_lib.core.results import Result, critical_value, hazard_frame, wald_frame, warned
 from ttepe_lib.core.text import spans
 from ttepe_lib.core.types import Array
 from ttepe_lib.truncation import plots
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _BOUNDS = np.array([(-15.0, 15.0), (-3.0, 3.5)])
 _MOST_STEPS = 200
+_FEW_DEATHS = 50
 _UNIDENTIFIED = not_identified(
     "The deaths cannot pin down both the rate and the shape. That needs deaths at several "
     "different durations."
@@ -57,6 +58,8 @@ class WeibullDuration(Result):
     _parameters: Array
     _covariance: Array
     _notes: tuple[Note, ...]
+    _contour: Array | None = None
+    """With few deaths, the edge of the parameters that the likelihood allows."""
 
     @classmethod
     def from_parameters(
@@ -98,19 +101,26 @@ class WeibullDuration(Result):
         return self._notes
 
     def summary(self) -> pd.DataFrame:
-        """The rows ``log_rate``, ``log_shape``, ``median_duration`` and ``mean_duration``."""
-        inverse = np.exp(-self._parameters[1])
-        logs = np.array([inverse * np.log(np.log(2)), gammaln(1 + inverse)])
-        lengths = np.exp(logs - self._parameters[0])
-        gradients = np.array([[-1, -logs[0]], [-1, -inverse * digamma(1 + inverse)]])
+        """The rows ``log_rate``, ``log_shape``, ``median_duration`` and ``mean_duration``.
+
+        With under 50 deaths the likelihood is lopsided, and the limits take in its profile too.
+        """
+        inverse, lengths = np.exp(-self._parameters[1]), _median_and_mean(*self._parameters)
+        by_shape = -inverse * np.array([np.log(np.log(2)), digamma(1 + inverse)])
+        gradients = np.column_stack([[-1, -1], by_shape])
         names, level = ["median_duration", "mean_duration"], self.confidence
         errors = self._se(np.eye(2))
-        return pd.concat(
+        frame = pd.concat(
             [
                 wald_frame(["log_rate", "log_shape"], self._parameters, errors, "identity", level),
                 wald_frame(names, lengths, lengths * self._se(gradients), "log", level),
             ]
         )
+        if self._contour is not None:
+            allowed = np.vstack([self._contour.T, _median_and_mean(*self._contour.T)])
+            frame["lower"] = np.minimum(frame["lower"], allowed.min(axis=1))
+            frame["upper"] = np.maximum(frame["upper"], allowed.max(axis=1))
+        return frame
 
     def at(self, durations: ArrayLike) -> pd.DataFrame:
         """The share of cases still alive each number of years after onset."""
@@ -196,7 +206,15 @@ def weibull_duration(
                     "begins, where it is taken to be constant. Start incidence earlier.",
                 )
             )
-    return warned(WeibullDuration(True, True, level, best.x, covariance, tuple(notes)))
+    contour = None
+    if events < _FEW_DEATHS:
+        contour = likelihood.contour(best.x, covariance, critical_value(level), _BOUNDS)
+    return warned(WeibullDuration(True, True, level, best.x, covariance, tuple(notes), contour))
+
+
+def _median_and_mean(log_rate: Array, log_shape: Array) -> Array:
+    inverse = np.exp(-log_shape)
+    return np.exp(np.array([inverse * np.log(np.log(2)), gammaln(1 + inverse)]) - log_rate)
 
 
 def _read(

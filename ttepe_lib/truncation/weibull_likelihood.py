@@ -14,6 +14,9 @@ import numpy as np
 from ttepe_lib.core.types import Array
 
 _NODES = 48
+_DIRECTIONS, _HALVINGS = 36, 9
+_FARTHEST = 4.0
+"""A contour is sought up to this many times as far out as Wald's limits."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,22 @@ class WeibullLikelihood:
         steps = 1e-5 * np.eye(2)
         rows = [self.negative(parameters + h)[1] - self.negative(parameters - h)[1] for h in steps]
         return (np.array(rows) + np.array(rows).T) / 4e-5
+
+    def contour(self, best: Array, covariance: Array, reach: float, bounds: Array) -> Array:
+        """Parameters all round ``best``, at which the root of the deviance is ``reach``."""
+        angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
+        steps = reach * np.c_[np.cos(angles), np.sin(angles)] @ np.linalg.cholesky(covariance).T
+        least = self.negative(best)[0]
+
+        def edge(step: Array) -> Array:
+            inside, outside = 0.0, _FARTHEST
+            for _ in range(_HALVINGS):
+                middle = (inside + outside) / 2
+                rise = self.negative(np.clip(best + middle * step, *bounds.T))[0] - least
+                inside, outside = (middle, outside) if 2 * rise < reach**2 else (inside, middle)
+            return np.asarray(np.clip(best + outside * step, *bounds.T))
+
+        return np.array([edge(step) for step in steps])
 
     def share_before(self, parameters: Array, lag: float) -> float:
         """The share of prevalent deaths whose onset was over ``lag`` years before the window."""

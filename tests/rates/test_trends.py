@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import ttepe_lib as tl
 from ttepe_lib import datasets, rates
@@ -56,6 +57,33 @@ def test_joins_are_found_only_when_there_and_the_average_covers(bend, se):
         assert ((joins.lower <= 2012) & (joins.upper >= 2012)).sum() > 0.92 * 300
     else:
         assert np.mean([bool(fit.joinpoints) for fit in fits]) <= 0.07
+
+
+@pytest.mark.slow
+def test_segments_cover_when_the_year_of_the_join_is_in_doubt():
+    # Limits from the best placing alone cover the last segment under 90% of the time.
+    rng, line = np.random.default_rng(1), 0.03 * TIME - 0.05 * np.maximum(TIME - 12, 0)
+    drawn = (pd.Series(rng.poisson(24 * np.exp(line)), 2000 + TIME) for _ in range(400))
+    rows = np.array([rates.joinpoint(one, 1).summary()[1:] for one in drawn])
+    held = (rows[..., 2] < [0.03, -0.02]) & (rows[..., 3] > [0.03, -0.02])
+    assert held.mean(axis=0).min() >= 0.92
+    assert held.mean() <= 0.98
+
+
+def test_a_segments_limit_is_where_the_best_line_with_that_slope_stops_fitting():
+    standardised = rates.standardise(datasets.testis_cancer())
+    fit, yearly = rates.joinpoint(standardised, 1), standardised.summary()
+    slope, root = fit.summary()["lower"].iloc[-1], (yearly.estimate / yearly.se).to_numpy()
+
+    def sse(join):
+        time = yearly.index.to_numpy() - join
+        design = root[:, None] * np.column_stack([np.ones(len(time)), np.minimum(time, 0)])
+        rest = np.log(yearly.estimate) - slope * np.maximum(time, 0)
+        return np.linalg.lstsq(design, root * rest)[1].item()
+
+    df = len(yearly) - 4
+    allowed = max(stats.f.ppf(0.95, 1, df) * fit.weighted_sse / df, stats.chi2.ppf(0.95, 1))
+    assert min(map(sse, range(1945, 1995))) == pytest.approx(fit.weighted_sse + allowed)
 
 
 @given(st.lists(st.floats(-1, 1), min_size=7, max_size=14), st.floats(-0.1, 0.1))

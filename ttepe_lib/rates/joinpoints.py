@@ -99,7 +99,8 @@ def joinpoint(
     Each year is weighted by its precision, and intervals are widened if years scatter more than
     that. Joins are three years apart or more, and two from either end. To choose their number,
     they are added while an F test that allows for the search finds them at the 5% level, up to one
-    for every five years.
+    for every five years. A slope's limits take in every placing of the joins that fits about as
+    well as the best.
 
     Args:
         series: The result of ``standardise``; or published rates, as a Series by year or a
@@ -152,7 +153,11 @@ def joinpoint(
     margin = se * (data.sampled.reach(confidence) if data.sampled else reach)
     labels = data.rates.index[[0, *best, -1]].tolist()
     names = ["average_trend", *(f"{show(a)}-{show(b)}" for a, b in itertools.pairwise(labels))]
-    near = years[places[sse <= sse.min() + scale * reach**2]]
+    spare = sse.min() + scale * reach**2 - sse
+    near, lower, upper = places[spare >= 0], slopes - margin, slopes + margin
+    if chosen:
+        lowest, highest = search.slope_range(near, spare[spare >= 0])
+        lower, upper = np.minimum(lower, lowest), np.maximum(upper, highest)
     text = (
         f"The years scatter {figures(scale, 2)} times as much as their errors imply, and the "
         "intervals allow for it."
@@ -166,13 +171,13 @@ def joinpoint(
             confidence,
             data,
             pd.Series(np.exp(line), data.rates.index, name="fitted"),
-            estimate_frame(names, slopes, se, slopes - margin, slopes + margin),
+            estimate_frame(names, slopes, se, lower, upper),
             estimate_frame(
                 pd.RangeIndex(1, chosen + 1, name="join"),
                 years[best],
                 np.nan,
-                near.min(0),
-                near.max(0),
+                years[near].min(0),
+                years[near].max(0),
             ),
             (*data.notes, *notes, Note("intervals", text)),
         )
@@ -218,6 +223,20 @@ class _Search:
             if fdtrc(added, df, max(ratio, 0)) * tests < _LEVEL:
                 accepted = joins
         return accepted
+
+    def slope_range(self, places: Array, spare: Array) -> tuple[Array, Array]:
+        """The least and greatest of ``fit``'s slopes, if each placing may lose ``spare`` of fit."""
+        columns = np.column_stack([np.ones(len(self.time)), self.hinges, self.logs])
+        products = columns.T @ (columns * self.root[:, None] ** 2)
+        used = np.column_stack([np.tile([0, 1], (len(places), 1)), places + 1])
+        inverse = np.linalg.inv(products[used[:, :, None], used[:, None]])
+        contrasts = np.tile(np.tri(used.shape[1]), (len(places), 1, 1))
+        contrasts[:, 0] = columns[-1, used] / self.time[-1]
+        contrasts[:, :, 0] = 0
+        pull = contrasts @ inverse
+        slopes = (pull @ products[used, -1][..., None])[..., 0]
+        margin = np.sqrt(spare[:, None] * (pull * contrasts).sum(axis=2))
+        return (slopes - margin).min(axis=0), (slopes + margin).max(axis=0)
 
     def fit(
         self, places: Array, scale: float, sampled: SampledErrors | None

@@ -16,6 +16,7 @@ from ttepe_lib.core.screening import require_ages
 from ttepe_lib.core.table import LexisTable, require_table
 from ttepe_lib.core.table_rates import matching_counts
 from ttepe_lib.core.text import show
+from ttepe_lib.cuminc.risk_curve import lower_if_few
 
 
 def with_deaths(table: LexisTable, cells: pd.DataFrame, mortality: Any) -> pd.DataFrame:
@@ -85,6 +86,7 @@ def risk(table: LexisTable, cells: pd.DataFrame, confidence: float) -> pd.DataFr
         row = hazard_frame([0], -np.log1p(-np.minimum(total, 1 - 1e-16)), se / spared, confidence)
     else:
         row = wald_frame([0], total, se, "log", confidence)
+    row["lower"] = lower_if_few(row["lower"].to_numpy(), total, se, confidence)
     if not total[0]:
         # No case does not prove no risk: use the Poisson limit for a count of zero.
         unseen = exact_limits(0, confidence)[1] * np.mean(each * width / people)

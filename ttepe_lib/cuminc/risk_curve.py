@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import gammaincinv
 
 from ttepe_lib.core.checks import finite_numbers, refuse_rows
 from ttepe_lib.core.notes import doubt, emit
@@ -20,6 +21,8 @@ from ttepe_lib.display.style import COLORS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_RARE, _ONE_OR_TWO = 0.05, 2.5
 
 
 class RiskCurve(Result):
@@ -53,6 +56,7 @@ class RiskCurve(Result):
 
         A time past ``end`` gives a row of NaN and a ``DataWarning``. Where the estimate is 0 or
         1 the limits are exact binomial ones, and wider if anybody was censored or entered late.
+        A risk under 5% that rests on one or two events has the exact Poisson lower limit.
 
         >>> from ttepe_lib import cuminc
         >>> cuminc.fit([1, 2, 3, 4], [1, 2, 1, 0]).at([1, 3.5]).round(3)
@@ -147,7 +151,16 @@ def risk_frame(
     none, everyone = ((risk == edge) & ~np.isnan(se) for edge in (0, 1))
     lower = np.select([none, everyone], [0.0, 1 - reach], lower)
     upper = np.select([none, everyone], [reach, 1.0], upper)
-    return estimate_frame(index, risk, se, lower, upper)
+    return estimate_frame(index, risk, se, lower_if_few(lower, risk, se, confidence), upper)
+
+
+def lower_if_few(lower: Array, risk: Array, se: Array, confidence: float) -> Array:
+    """Garwood's limit for one or two rare events, where that from a logarithm is far too high."""
+    few = (risk > 0) & (risk < _RARE) & (risk**2 < _ONE_OR_TWO * se**2)
+    events, lower = np.maximum((risk[few] / se[few]) ** 2, 1), lower.copy()
+    exact = risk[few] * gammaincinv(events, (1 - confidence) / 2) / events
+    lower[few] = np.minimum(lower[few], exact)
+    return lower
 
 
 def _position(position: int) -> str:

@@ -48,12 +48,8 @@ def joinpoints(samples):
             for _ in range(samples):
                 series = pd.DataFrame({"rate": np.exp(rng.normal(line, scatter))}, 2000 + time)
                 fit = rates.joinpoint(series.assign(se=se * series.rate) if se else series)
-                _, _, lower, upper = fit.summary().loc["average_trend"]
-                found.append((bool(fit.joinpoints), lower < line[-1] / time[-1] < upper))
-            joins, covers = np.mean(found, axis=0)
-            print(
-                f"{count} years, {name:20} finds a join {joins:6.1%}   average covers {covers:6.1%}"
-            )
+                found.append(bool(fit.joinpoints))
+            print(f"{count} years, {name:20} finds a join {np.mean(found):6.1%}")
 
 
 if __name__ == "__main__":

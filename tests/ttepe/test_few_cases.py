@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import ttepe_lib as tl
-from ttepe_lib import ttepe
+from ttepe_lib import datasets, ttepe
 from ttepe_lib.simulate import World
 from ttepe_lib.ttepe.selection import Selection
 
@@ -82,3 +82,10 @@ def test_fit_many_withholds_limits_on_a_ridge_and_the_rest_cover():
     for term, truth in world.truth().items():
         covered = (given[f"{term}_lower"] <= truth) & (truth <= given[f"{term}_upper"])
         assert 0.92 < covered.mean() < 0.98, term
+
+
+@pytest.mark.filterwarnings("ignore:The model fits poorly")
+def test_a_table_with_many_cases_keeps_its_wald_limits():
+    table = datasets.testis_cancer().select(birth_years=(1928, None), ages=(15, 60))
+    trend = ttepe.fit(table, 30, prevalence="free").summary().loc["prevalence_trend"]
+    assert trend["upper"] == pytest.approx(trend["estimate"] + Z * trend["se"])

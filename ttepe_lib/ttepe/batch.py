@@ -12,7 +12,7 @@ from ttepe_lib.core.notes import Note, emit, not_converged, not_identified
 from ttepe_lib.core.registry import table_of
 from ttepe_lib.core.results import critical_value
 from ttepe_lib.core.table import LexisTable, isolated_cells, require_table
-from ttepe_lib.ttepe.cells import Cells
+from ttepe_lib.ttepe.cells import Cells, Counts
 from ttepe_lib.ttepe.denominator import whole_cohort
 from ttepe_lib.ttepe.identify import on_boundary
 from ttepe_lib.ttepe.model import Model
@@ -26,6 +26,7 @@ _NOT_PROFILED = Note(
     "cannot see a second peak or a flat ridge; use fit for real data.",
 )
 _MOST_AT_ONCE = 2000
+_WORKING_BYTES = 8_000_000
 _LOOSEST = 1.0
 """A log probability of diagnosis with a larger standard error is on a ridge, far from quadratic."""
 
@@ -67,6 +68,9 @@ def fit_many(tables: Iterable[LexisTable], eligible_by: float = 3, **options: An
             group = groups[layout]
             previous = whole if whole is table and settings.eligibility_form == "observed" else None
         group.append(position)
+    # glibc keeps free memory up to twice the largest block that it has freed. Freeing this
+    # untouched one saves faulting the working arrays in anew, a quarter of the time.
+    np.empty(_WORKING_BYTES, np.uint8)
     parts = [
         _fit_alike(listed, positions[start : start + _MOST_AT_ONCE], settings)
         for positions in groups.values()
@@ -127,12 +131,7 @@ def _fit_alike(tables: list[LexisTable], positions: list[int], options: Options)
         model = Model(cells)
     except InputError as error:
         raise error.within(f"Table {positions[0]}: ") from None
-    population = alike[0].population
-    if population is not None:
-        shared = all(table.population is population for table in alike)
-        population = np.array([table.population for table in alike[: 1 if shared else None]]).T
-    cases = np.concatenate([table.cases for table in alike]).reshape(len(alike), -1)
-    counts = cells.counts(cases.T, population)
+    counts = _counts(cells, alike)
     found = solve_each(model, counts)
 
     terms, has_cases = terms_of(model, found.theta), counts.cases.any(axis=(0, 1))
@@ -145,3 +144,12 @@ def _fit_alike(tables: list[LexisTable], positions: list[int], options: Options)
     frame = pd.DataFrame(numbers.reshape(len(alike), -1), np.array(positions), columns)
     frame["converged"] = converged
     return frame
+
+
+def _counts(cells: Cells, alike: list[LexisTable]) -> Counts:
+    population = alike[0].population
+    if population is not None:
+        shared = all(table.population is population for table in alike)
+        population = np.array([table.population for table in alike[: 1 if shared else None]]).T
+    cases = np.concatenate([table.cases for table in alike]).reshape(len(alike), -1)
+    return cells.counts(cases.T, population)

@@ -185,7 +185,8 @@ def _check_scale(table: LexisTable, options: Options) -> None:
 
 def _refuse_huge(table: LexisTable, used: Array) -> None:
     for name, values in (("population", table.population), ("count of cases", table.cases)):
-        for row in () if values is None else np.flatnonzero(used & (values > _MOST_IN_A_CELL)):
+        if values is not None and (huge := used & (values > _MOST_IN_A_CELL)).any():
+            row = huge.argmax()
             raise InputError(
                 f"Cohort {show(table.birth_year[row])} has a {name} of {values[row]:.3g} at age "
                 f"{show(table.age[row])}, and the limit is {_MOST_IN_A_CELL:.0e}. Correct it."

@@ -47,25 +47,22 @@ def objective_for(
     if not is_plain:
         return Objective(model, counts, least_squares)
 
-    def by_cohort_and_year(values: Array) -> Array:
-        matrix = np.zeros((len(cells.cohorts), len(years), values.shape[-1]))
-        matrix[np.nonzero(cells.fitted)[1], model.point[cells.fitted]] = values[cells.fitted]
-        return matrix
-
-    cases, people = counts.cases, by_cohort_and_year(counts.people)
+    cases, fitted = counts.cases, cells.fitted
+    people = np.zeros((len(cells.cohorts), len(years), counts.people.shape[-1]))
+    people[np.nonzero(fitted)[1], model.point[fitted]] = counts.people[fitted]
+    in_year = (np.arange(len(years))[:, None] == model.point.ravel()).astype(float)
     if least_squares:
         rates = cases / np.maximum(counts.people, 1e-150)
         noise = Objective(model, counts, least_squares).noise()
-        sums = (by_cohort_and_year(rates), noise, (rates**2).sum(axis=(0, 1)))
+        sums = (rates, noise, np.einsum("acm,acm->m", rates, rates))
     else:
-        in_year = np.arange(len(years))[:, None] == model.point.ravel()
-        by_year = in_year.astype(float) @ cases.reshape(-1, cases.shape[-1])
+        by_year = in_year @ cases.reshape(-1, cases.shape[-1])
         saturated = np.full(1, np.nan)
         if valued:
             logs = np.log((cases + 1e-150) / np.maximum(counts.people, 1e-150))
             saturated = (cases * (logs - 1)).sum(axis=(0, 1))
         sums = (cases.sum(axis=0), by_year, saturated)
-    return MarginObjective(model, counts, least_squares, people, sums)
+    return MarginObjective(model, counts, least_squares, people, in_year, sums)
 
 
 @dataclass(frozen=True)
@@ -94,6 +91,8 @@ class _Sums(NamedTuple):
 class MarginObjective(Objective):
     people: Array
     """By cohort, year and member."""
+    in_year: Array
+    """By year and cell: 1 if the cell is in that year."""
     sums: tuple[Array, ...]
     """What the objective needs of the cases, as ``objective_for`` makes it."""
 
@@ -105,11 +104,10 @@ class MarginObjective(Objective):
 
     def in_single_precision(self) -> "MarginObjective":
         """For scores, which it gives to a ten-thousandth of their error in half the time."""
-        people, early, *sums = (
-            part.astype(np.float32) for part in (self.people, self.counts.early, *self.sums)
-        )
+        parts = (self.people, self.in_year, self.counts.early, *self.sums)
+        people, in_year, early, *sums = (part.astype(np.float32) for part in parts)
         counts = replace(self.counts, early=early)
-        return replace(self, counts=counts, people=people, sums=tuple(sums))
+        return replace(self, counts=counts, people=people, in_year=in_year, sums=tuple(sums))
 
     def scoring(self, theta: Array) -> list[Array]:
         """The score and the information, without the value."""
@@ -156,8 +154,11 @@ class MarginObjective(Objective):
         if self.least_squares:
             rates, noise, _ = self.sums
             information, due, due_by_year, pull = _moments(at, self.people > 0, 2)
-            seen = at.cohort * _times(rates, at.year)
-            seen_by_year = at.year * _times(rates.transpose(1, 0, 2), at.cohort)
+            by_cell = at.year[self.model.point]
+            by_cell *= at.cohort
+            by_cell *= rates
+            seen = by_cell.sum(axis=0)
+            seen_by_year = self.in_year @ by_cell.reshape(-1, seen.shape[1])
         else:
             seen, seen_by_year, _ = self.sums
             information, due, due_by_year, pull = _moments(at, self.people, 1)

@@ -99,7 +99,7 @@ def trends_in_words(least: float, greatest: float, words: str) -> str:
 
 
 def _trends_that_fit(analysis: Analysis) -> str:
-    least, greatest = ridge.bounds(analysis).loc["prevalence_trend"]
+    least, greatest = ridge.bounds(analysis).loc[["prevalence_trend"]].to_numpy()[0]
     return trends_in_words(least, greatest, "prevalence trends from {} a year fit")
 
 
@@ -111,7 +111,7 @@ def _why_not_identified(analysis: Analysis) -> Iterator[str]:
     if analysis.verdict.lost_direction:
         yield analysis.verdict.lost_direction
     if analysis.verdict.affected[1]:
-        least, greatest = ridge.bounds(analysis).loc["prevalence_trend"]
+        least, greatest = ridge.bounds(analysis).loc[["prevalence_trend"]].to_numpy()[0]
         words = "prevalence trends from {} a year fit. This range stands in place of an interval"
         trends = trends_in_words(least, greatest, words)
         yield f"If the model is right, {trends}; do not quote the estimate alone."

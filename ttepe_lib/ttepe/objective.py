@@ -75,8 +75,9 @@ class Objective:
 
     def noise(self) -> Array:
         """The mean variance of a rate, which puts a sum of squares on the scale of a deviance."""
-        variance = self.counts.cases / np.maximum(self.counts.people, _TINY) ** 2
-        return np.maximum(variance.sum(axis=(0, 1)) / self.model.cells.fitted.sum(), _TINY)
+        per_case = np.maximum(self.counts.people, _TINY) ** -2.0
+        total = np.einsum("ac...,ac...->...", self.counts.cases, per_case)
+        return np.maximum(total / self.model.cells.fitted.sum(), _TINY)
 
     def expected_and_root_weight(self, prediction: Prediction) -> tuple[Array, Array]:
         """The expected counts, and the square root of the weight on each squared error."""

@@ -114,8 +114,8 @@ class TtepeFit(Result):
         year. Trends are log rates per year: the least-squares slope of the log of the curve.
         A term that the data cannot pin down has no standard error or limits; see ``bounds``.
 
-        If the fit is only just identified, as is common below a thousand cases, a limit lies up
-        to three standard errors out on the side of the boundary that was nearly reached. That
+        If the table has under 5,000 diagnoses and the fit is only just identified, a limit lies
+        up to three standard errors out on the side of the boundary that was nearly reached. That
         keeps the coverage among the fits that are given intervals, and a note says so.
         """
         return self._analysis.summary()

@@ -13,6 +13,8 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ttepe_lib.core.types import Array
 
+_MANY_CASES = 5000
+"""A table with this many diagnoses keeps its plain Wald limits."""
 _SHIFTS = np.linspace(0, 1, 201)[:, None]
 _TOWARDS = np.array([-1.0, 1.0])
 
@@ -27,9 +29,11 @@ class Selection:
     """The distance that a fit must exceed."""
 
     @classmethod
-    def of(cls, levels: Array, gaps: Array, on_edge: Array, best: Array, z: float) -> "Selection":
-        """From profiles by (point, fit), and the level of each ``best`` fit."""
-        sides = np.array([levels < best, levels >= best])
+    def of(
+        cls, levels: Array, gaps: Array, on_edge: Array, best: Array, cases: float, z: float
+    ) -> "Selection":
+        """From profiles by (point, fit), the level of each ``best`` fit, and the table's size."""
+        sides = np.array([levels < best, levels >= best]) & (cases < _MANY_CASES)
         return cls(np.sqrt(np.where(on_edge & sides, gaps, np.inf).min(axis=1)), z)
 
     @property

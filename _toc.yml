@@ -46,5 +46,7 @@ parts:
           - glob: book/reference/api/*
       - file: book/reference/glossary
       - file: book/reference/performance
+      - file: book/reference/coverage
+      - file: book/reference/limits
       - file: book/reference/contributing
       - file: book/reference/bibliography

@@ -18,14 +18,22 @@ from intervals import Study
 
 import ttepe_lib as tl
 from ttepe_lib.core.replicates import run_replicates
+from ttepe_lib.core.saving import write_whole
 
 MEASURED = Path(__file__).parent / "intervals" / "measured"
 PAGE = Path(__file__).parents[1] / "book" / "reference" / "coverage.md"
 TABLE_STARTS = "<!-- benchmarks/interval_coverage.py writes the rest of this page. -->"
-PACKAGES = (
-    "rates", "apc", "cuminc", "truncation", "illness_death", "dismod", "ttepe", "case_finding",
-    "surveys",
-)  # fmt: skip
+PACKAGES = {
+    "rates": "Standardised rates",
+    "apc": "Age, period and cohort",
+    "cuminc": "Cumulative incidence",
+    "truncation": "Lifetime risk",
+    "illness_death": "Incidence from prevalence",
+    "dismod": "DisMod-PDE",
+    "ttepe": "TTEPE",
+    "case_finding": "Case finding",
+    "surveys": "Surveys",
+}
 # A point of a curve needs this share of its intervals given, to count as the worst.
 _ENOUGH_GIVEN = 0.25
 
@@ -61,36 +69,35 @@ def measure(study: Study) -> list[dict[str, object]]:
 def measure_package(package: str) -> None:
     studies = importlib.import_module(f"intervals.{package}").STUDIES
     table = pd.DataFrame([row for study in studies for row in measure(study)]).round(1)
-    table.to_csv(MEASURED / f"{package}.csv", index=False)
+    write_whole(table.to_csv(index=False), MEASURED / f"{package}.csv")
     print(table.to_string(index=False), flush=True)
 
 
-def table_text() -> str:
-    lines = [
-        "| Call | World | Samples | Interval | Given | Covered | Worst point |",
-        "|---|---|---|---|---|---|---|",
-    ]
-    table = pd.concat([pd.read_csv(MEASURED / f"{package}.csv") for package in PACKAGES])
+def table_text(package: str) -> str:
+    lines = ["| Study | Interval | Given | Covered | Worst point |", "|---|---|---|---|---|"]
     previous = None
-    for row in table.itertuples():
-        study = [f"`{row.call}`", row.world, f"{row.samples:,}"]
+    for row in pd.read_csv(MEASURED / f"{package}.csv").itertuples():
+        function, comma, option = row.call.partition(",")
+        study = f"`{function}`{comma}{option}: {row.world} ({row.samples:,} samples)"
         shares = [row.given, row.covered, row.worst_point]
-        cells = [
-            *(study if study != previous else ["", "", ""]),
-            row.interval,
-            *("" if np.isnan(share) else f"{share:.1f}%" for share in shares),
-        ]
-        lines.append(f"| {' | '.join(cells)} |")
+        cells = ["" if np.isnan(share) else f"{share:.1f}%" for share in shares]
+        lines.append(f"| {' | '.join([study * (study != previous), row.interval, *cells])} |")
         previous = study
     return "\n".join(lines) + "\n"
 
 
-def write_page() -> None:
+def page_text() -> str:
     introduction = PAGE.read_text(encoding="utf-8").split(TABLE_STARTS)[0]
-    PAGE.write_text(f"{introduction}{TABLE_STARTS}\n\n{table_text()}", encoding="utf-8")
+    parts = (f"\n## {title}\n\n{table_text(package)}" for package, title in PACKAGES.items())
+    return f"{introduction}{TABLE_STARTS}\n{''.join(parts)}"
 
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or [*PACKAGES, "--page"]
     for name in chosen:
-        write_page() if name == "--page" else measure_package(name)
+        if name == "--page":
+            write_whole(page_text(), PAGE)
+        elif name in PACKAGES:
+            measure_package(name)
+        else:
+            sys.exit(f"There is no package {name!r}. Choose from {', '.join(PACKAGES)}, or --page.")

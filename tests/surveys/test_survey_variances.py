@@ -154,7 +154,7 @@ def test_ttepe_errors_are_those_of_refitting(children, read, options):
 
 @pytest.mark.slow
 def test_intervals_cover(children, read):
-    """A short run of benchmarks/survey_coverage.py, which holds each method to 92% to 98%."""
+    """A short run of the study in benchmarks/intervals/surveys.py."""
     study, world = runpy.run_path(str(HERE / "survey_estimates.py")), children(size=200)
     truth = study["truths"](world)
     with tl.collect_notes():

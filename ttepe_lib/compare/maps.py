@@ -161,7 +161,7 @@ def _draw(
     texts = texts.fillna("")
     margin = _LETTER * max(map(len, values.index))
     widest = max(map(len, texts.to_numpy().flat))
-    cell = max((_WIDTH - margin) / grid.shape[1], _LETTER * widest)
+    cell = max((_WIDTH - margin) / grid.shape[1], _LETTER * (widest + 0.5))
     longest = max(len(word) for name in values.columns for word in name.split())
     is_turned = _LETTER * longest > cell
     letters = max(longest, 14) if is_turned else int(cell / _LETTER)

@@ -85,7 +85,9 @@ def test_fit_many_withholds_limits_on_a_ridge_and_the_rest_cover():
 
 
 @pytest.mark.filterwarnings("ignore:The model fits poorly")
-def test_a_table_with_many_cases_keeps_its_wald_limits():
+def test_a_narrow_pass_counts_in_a_large_table_too():
     table = datasets.testis_cancer().select(birth_years=(1928, None), ages=(15, 60))
-    trend = ttepe.fit(table, 30, prevalence="free").summary().loc["prevalence_trend"]
-    assert trend["upper"] == pytest.approx(trend["estimate"] + Z * trend["se"])
+    fit = ttepe.fit(table, 30, prevalence="free")
+    trend = fit.summary().loc["prevalence_trend"]
+    assert "narrowly_identified" in [note.code for note in fit.notes]
+    assert trend["upper"] > trend["estimate"] + 1.1 * Z * trend["se"]

@@ -92,8 +92,7 @@ class Analysis:
         z = critical_value(self.model.options.confidence)
         gaps = self.gaps.either[:, None] * z**2 / self.threshold
         on_edge = on_boundary(self.model, theta)[:, None]
-        best, cases = self.optima.theta[:1, level], self.table.cases.sum()
-        return Selection.of(theta[:, [level]], gaps, on_edge, best, cases, z)
+        return Selection.of(theta[:, [level]], gaps, on_edge, self.optima.theta[:1, level], z)
 
     def multiples(self, gradient: Array) -> Array:
         """The standard errors from an estimate to each limit, as ``Selection`` gives them."""

@@ -138,8 +138,8 @@ def _decide(objective: Objective, model: Model, design: Design, is_safe: bool) -
         crosses = np.zeros(value.shape, bool)
         crosses[level, table] = side * along.values[:, 1] <= reach
         return (shows | on_edge[lowest]) & ~crosses.any(axis=0) & spread.possible
-    levels, cases = theta[:, :, model.level], design.table.cases.sum()
-    selection = Selection.of(levels, gaps / spread.widening, on_edge, levels[lowest], cases, z)
+    levels = theta[:, :, model.level]
+    selection = Selection.of(levels, gaps / spread.widening, on_edge, levels[lowest], z)
     multiples = selection.multiples(terms.gradient[:, [1]], spread.covariance, model.level)
     shows = score > multiples[int(side < 0), :, 0]
     inside = np.take_along_axis(spare >= 0, levels.argsort(axis=0), axis=0)

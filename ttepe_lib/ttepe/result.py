@@ -114,7 +114,7 @@ class TtepeFit(Result):
         year. Trends are log rates per year: the least-squares slope of the log of the curve.
         A term that the data cannot pin down has no standard error or limits; see ``bounds``.
 
-        If the table has under 5,000 diagnoses and the fit is only just identified, a limit lies
+        If the fit is only just identified, a limit lies
         up to three standard errors out on the side of the boundary that was nearly reached. That
         keeps the coverage among the fits that are given intervals, and a note says so.
         """

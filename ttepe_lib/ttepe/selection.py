@@ -1,9 +1,10 @@
 """Limits for a fit that was only just identified.
 
-A fit has intervals only if its profile rejects every boundary. With few cases, the fits that pass
-are those that chance moved away from one, and their Wald limits miss on that side. So a shift of
-the final probability of diagnosis towards a boundary is tested given that the fit passed, which
-makes the estimate a truncated normal variable. Every other quantity follows by its correlation.
+A fit has intervals only if its profile rejects every boundary. Where that is in doubt, as with few
+cases, the fits that pass are those that chance moved away from one, and their Wald limits miss on
+that side. So a shift of the final probability of diagnosis towards a boundary is tested given that
+the fit passed, which makes the estimate a truncated normal variable. Every other quantity follows
+by its correlation.
 """
 
 from dataclasses import dataclass
@@ -13,8 +14,6 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ttepe_lib.core.types import Array
 
-_MANY_CASES = 5000
-"""A table with this many diagnoses keeps its plain Wald limits."""
 _SHIFTS = np.linspace(0, 1, 201)[:, None]
 _TOWARDS = np.array([-1.0, 1.0])
 
@@ -29,11 +28,9 @@ class Selection:
     """The distance that a fit must exceed."""
 
     @classmethod
-    def of(
-        cls, levels: Array, gaps: Array, on_edge: Array, best: Array, cases: float, z: float
-    ) -> "Selection":
-        """From profiles by (point, fit), the level of each ``best`` fit, and the table's size."""
-        sides = np.array([levels < best, levels >= best]) & (cases < _MANY_CASES)
+    def of(cls, levels: Array, gaps: Array, on_edge: Array, best: Array, z: float) -> "Selection":
+        """From profiles by (point, fit), and the level of each ``best`` fit."""
+        sides = np.array([levels < best, levels >= best])
         return cls(np.sqrt(np.where(on_edge & sides, gaps, np.inf).min(axis=1)), z)
 
     @property

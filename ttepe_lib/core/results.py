@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLUMNS = ("estimate", "se", "lower", "upper")
+_COLUMN_INDEX = pd.Index(COLUMNS)
 NO_DIRECTION = "not established"
 
 
@@ -33,10 +34,10 @@ def estimate_frame(
     index: Any, estimate: ArrayLike, se: ArrayLike, lower: ArrayLike, upper: ArrayLike
 ) -> pd.DataFrame:
     """The table that every ``summary()`` and ``at()`` returns."""
-    values = (
-        np.broadcast_to(np.asarray(v, float), len(index)) for v in (estimate, se, lower, upper)
-    )
-    return pd.DataFrame(dict(zip(COLUMNS, values, strict=True)), index=index)
+    values = np.empty((len(COLUMNS), len(index)))
+    for row, column in zip(values, (estimate, se, lower, upper), strict=True):
+        row[:] = np.asarray(column, float)
+    return pd.DataFrame(values.T, index, _COLUMN_INDEX.copy(), copy=False)
 
 
 def wald_frame(

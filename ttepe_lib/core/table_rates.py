@@ -27,13 +27,14 @@ def scatter_doubts(table: LexisTable, *, throughout: bool = False) -> list[Note]
 
     With ``throughout`` most of the cells must, so that one sudden change raises none.
     """
-    grid = closed_cells(table).pivot(index="year", columns="age")
-    if len(grid) < 3:
+    cells = closed_cells(table)
+    years, row = np.unique(cells["year"], return_inverse=True)
+    ages, column = np.unique(cells["age"], return_inverse=True)
+    if len(years) < 3:
         return []
-    cases, people = (
-        np.lib.stride_tricks.sliding_window_view(grid[name].to_numpy(), 3, axis=0)
-        for name in ("cases", "population")
-    )
+    grids = np.full((2, len(years), len(ages)), np.nan)
+    grids[:, row, column] = cells["cases"], cells["population"]
+    cases, people = np.lib.stride_tricks.sliding_window_view(grids, 3, axis=1)
     used, bend = cases.sum(axis=2) >= 15, np.array([1, -2, 1])
     with np.errstate(divide="ignore", invalid="ignore"):
         rate = cases.sum(axis=2) / people.sum(axis=2)

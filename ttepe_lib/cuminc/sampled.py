@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ttepe_lib.core.checks import require_choice
 from ttepe_lib.core.design import Units, ratio, sounds_weighted
@@ -117,7 +116,8 @@ def _without_design(
 
 def _is_lumpy(people: People, weights: Array) -> bool:
     """Counts of events that differ this much at one time would include some small ones."""
-    cases = pd.Series(weights[rows := (people.kind == EVENT) & (weights > 0)])
-    if len(cases) < _ENOUGH_TO_JUDGE or cases.quantile(0.01) < 5 or cases.median() < 100:
+    cases = weights[rows := (people.kind == EVENT) & (weights > 0)]
+    if len(cases) < _ENOUGH_TO_JUDGE or np.any(np.quantile(cases, [0.01, 0.5]) < [5, 100]):
         return False
-    return bool((cases / cases.groupby(people.time[rows]).transform("mean")).std() > 0.9)
+    _, at, count = np.unique(people.time[rows], return_inverse=True, return_counts=True)
+    return bool(np.std(cases / (np.bincount(at, cases) / count)[at], ddof=1) > 0.9)

@@ -132,7 +132,8 @@ class CohortTrend(Result):
         trend = wald_frame(
             ["cohort_trend"], self._estimate.values[:1], se, confidence=self.confidence
         )
-        return pd.concat([trend, self.at(self.reference).set_axis(["lifetime_risk"])])
+        rows = np.vstack([trend.to_numpy(), self.at(self.reference).to_numpy()])
+        return estimate_frame(["cohort_trend", "lifetime_risk"], *rows.T)
 
     def at(self, birth_years: ArrayLike) -> pd.DataFrame:
         """The lifetime risk of each cohort, with a warning where the trend takes it above 1."""

@@ -98,7 +98,5 @@ def test_the_other_tools_check_their_arguments():
 def test_an_absurdly_large_number_is_refused_by_its_cell(column):
     values = getattr(TABLE, column).copy()
     values[5] = 1e300
-    table = TABLE.replace(**{column: values})
-    for fit in (ttepe.fit, lambda one: ttepe.fit_many([one])):
-        with pytest.raises(InputError, match=r"Cohort 1990 has .* of 1e\+300 at age 5"):
-            fit(table)
+    with pytest.raises(InputError, match=rf"row 5: {column} is 1e\+300\. The limit is 1e\+15"):
+        TABLE.replace(**{column: values})

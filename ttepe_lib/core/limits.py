@@ -11,6 +11,8 @@ REPLICATES = 1_000_000
 RISK_SETS = 200_000_000
 SIMULATED_PEOPLE = 200_000_000
 STRATA = 10_000
+LARGEST = 1e15
+"""Of any count, weight or rate. All the people who ever lived had far fewer person-years."""
 LAST_YEAR = 9_999
 
 

@@ -23,13 +23,13 @@ from ttepe_lib.core.checks import (
 )
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.follow_up import DATES, DIAGNOSED, DIED, FollowUp, date_doubts, follow
+from ttepe_lib.core.limits import STRATA
 from ttepe_lib.core.notes import Note, as_notes, emit
 from ttepe_lib.core.table import AXES, LexisTable
 from ttepe_lib.core.tabulation import lexis_triangles
 from ttepe_lib.core.text import Remedy
 from ttepe_lib.core.types import Array
 
-MOST_STRATA = 2_000
 _LONGEST_WASHOUT = 25
 _SLACK = 0.05
 """A year, of the calendar or of age, that lacks no more than this share counts as whole."""
@@ -358,10 +358,10 @@ def _groups(
         yield (), people
         return
     groups = pd.DataFrame(strata).groupby(list(strata), observed=True)
-    if groups.ngroups > MOST_STRATA:
+    if groups.ngroups > STRATA:
         raise InputError(
             f"The columns {list(strata)} make {groups.ngroups:,} strata, and the limit "
-            f"is {MOST_STRATA:,}. Name fewer or coarser columns with by=.",
+            f"is {STRATA:,}. Name fewer or coarser columns with by=.",
             Remedy("by"),
         )
     for key, rows in groups.indices.items():

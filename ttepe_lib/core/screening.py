@@ -14,7 +14,7 @@ from ttepe_lib.core.types import Array
 
 OLDEST_AGE = 150
 """Above any real age, which leaves a simulation room to close its life table."""
-_MOST_YEARS = 500
+MOST_YEARS = 500
 _LEAST_GAP = 5.0
 _NEIGHBOURS = 10
 
@@ -31,11 +31,11 @@ def require_years(years: Array, name: str, place: Place = row_number) -> None:
     """Years may count from any origin, as they do in simulations, but must lie together."""
     advice = "It must be a calendar year, such as 2025. Correct it."
     refuse_rows(np.abs(years) > 9999, name, years, advice, place)
-    if len(years) and np.ptp(years) > _MOST_YEARS:
+    if len(years) and np.ptp(years) > MOST_YEARS:
         middle = np.sort(years)[[(len(years) - 1) // 2, len(years) // 2]]
         usual = middle[np.abs(middle - 2000).argmin()]
-        advice = f"It must lie within {_MOST_YEARS} years of the other rows. Correct it."
-        refuse_rows(np.abs(years - usual) > _MOST_YEARS, name, years, advice, place)
+        advice = f"It must lie within {MOST_YEARS} years of the other rows. Correct it."
+        refuse_rows(np.abs(years - usual) > MOST_YEARS, name, years, advice, place)
 
 
 def usual_range(labels: Array, counts: Array, kind: Kind) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 from ttepe_lib.core.calendar import OLDEST
 from ttepe_lib.core.checks import require_choice, require_number
 from ttepe_lib.core.errors import InputError
+from ttepe_lib.core.limits import LARGEST
 from ttepe_lib.core.notes import Note, doubt
 from ttepe_lib.core.table import AXES
 from ttepe_lib.core.text import Remedy, Text, show
@@ -24,7 +25,7 @@ from ttepe_lib.readers.labels import (
     sex_of,
 )
 from ttepe_lib.readers.layout import MEASURES
-from ttepe_lib.readers.numbers import LARGEST, refuse_absurd, to_number
+from ttepe_lib.readers.numbers import refuse_absurd, to_number
 from ttepe_lib.readers.sheet import Sheet, is_missing, listed, plain
 from ttepe_lib.readers.wide import EDGE
 

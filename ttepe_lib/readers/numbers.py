@@ -8,13 +8,11 @@ from numbers import Real
 from typing import Any
 
 from ttepe_lib.core.errors import InputError
+from ttepe_lib.core.limits import LARGEST
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy
 from ttepe_lib.core.types import Array
 from ttepe_lib.readers.sheet import Sheet, plain
-
-LARGEST = 1e15
-"""Of any count, weight or rate. All the people who ever lived had far fewer person-years."""
 
 _GROUPING = {".": ",", ",": "."}
 _PATTERNS = {

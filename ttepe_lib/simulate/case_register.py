@@ -12,7 +12,7 @@ from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.replicates import generator
 from ttepe_lib.core.text import show
 from ttepe_lib.core.types import Array, Limits, Seed
-from ttepe_lib.simulate.settings import Curve, evaluate
+from ttepe_lib.simulate.settings import Curve, evaluate, require_few_people
 
 
 def sample_cases(
@@ -36,6 +36,7 @@ def sample_cases(
         )
     stream = generator(rng)
     counts = draw(stream)
+    require_few_people(counts.sum(), "Lower cohort_size.")
     born, age = (
         np.repeat(labels[axis], counts) + step * stream.random(counts.sum())
         for axis in ("birth_year", "age")
@@ -75,7 +76,9 @@ def sample_case_histories(
     stream = generator(rng)
     years = finite_numbers(births.index, "the year of births")
     sizes = evaluate(births, years, "births")
-    counts = stream.poisson(sizes * evaluate(lifetime_risk, years, "lifetime_risk", 1))
+    expected = sizes * evaluate(lifetime_risk, years, "lifetime_risk", 1)
+    require_few_people(expected.sum(), "Give fewer births.")
+    counts = stream.poisson(expected)
     born = np.repeat(years, counts) + stream.random(counts.sum())
     age = _drawn(onset_age(stream, len(born)), len(born), "onset_age")
     people = {"born": born, "onset_age": age, "onset": born + age}

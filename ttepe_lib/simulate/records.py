@@ -6,7 +6,7 @@ import pandas as pd
 from ttepe_lib.core.follow_up import CENSORED, DIAGNOSED, DIED
 from ttepe_lib.core.types import Array
 from ttepe_lib.simulate.life_course import LifeCourse, last_year
-from ttepe_lib.simulate.settings import Settings
+from ttepe_lib.simulate.settings import Settings, require_few_people
 
 
 def first_event_shares(course: LifeCourse) -> Array:
@@ -18,6 +18,7 @@ def draw_people(
     world: Settings, course: LifeCourse, sizes: Array, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each person who is seen undiagnosed while the register is open."""
+    require_few_people(sizes.sum(), "Lower cohort_size, or draw counts with sample_table().")
     shares = first_event_shares(course).reshape(len(sizes), -1)
     counts = rng.multinomial(sizes, np.column_stack([shares, np.zeros(len(sizes))]))
     cohort, outcome = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), counts.shape[1])

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ttepe_lib.core import limits
 from ttepe_lib.core.checks import as_array, finite_numbers, require_number
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.grid import TOLERANCE, tidy_labels, within
@@ -53,7 +54,10 @@ class Settings:
         if np.shape(self.birth_years) != (2,):
             raise InputError(f"birth_years is {show(self.birth_years)}. Give (first, last).")
         first = require_number(self.birth_years[0], "The first of birth_years")
-        require_number(self.birth_years[1], "The last of birth_years", first)
+        last = require_number(self.birth_years[1], "The last of birth_years", first)
+        cells = ((last - first) / self.step + 1) * (self.max_age / self.step + 1)
+        advice = "Check birth_years, max_age and step."
+        limits.require_at_most(cells, limits.CELLS, "cells in this world", advice)
         for name in ("prevalence_trend", "diagnosis_trend", "age_slope", "eligibility_shift"):
             require_number(getattr(self, name), name)
         for name in ("emigration", "case_emigration", "rediagnosis", "recovery"):
@@ -116,6 +120,10 @@ def evaluate(curve: Curve, labels: Array, name: str, most: float = np.inf) -> Ar
             )
         values = np.broadcast_to(np.asarray(raw, float), labels.shape)
     return require_range(values, labels, name, most)
+
+
+def require_few_people(expected: float, advice: str) -> None:
+    limits.require_at_most(expected, limits.SIMULATED_PEOPLE, "people to simulate", advice)
 
 
 def require_range(values: Array, labels: Array, name: str, most: float) -> Array:

@@ -16,8 +16,6 @@ from ttepe_lib.ttepe.options import Options, by_age
 
 _MOST_LOSS = 30.0
 """With a cumulative rate of loss above this, fewer than one case in ten million million is left."""
-_MOST_IN_A_CELL = 1e14
-"""More than all the years that people have lived. Sums of larger numbers lose the other cells."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,6 @@ class Cells:
         _check_scale(table, options)
         self.options, step = options, table.width("age")
         used = usable_rows(table, options)
-        _refuse_huge(table, used)
         self.complete, first = _age_limits(table, options, used)
         self.youngest = float(table.age[used].min())
         index = np.rint((table.age - first) / step).astype(int)
@@ -181,16 +178,6 @@ def _check_scale(table: LexisTable, options: Options) -> None:
             Remedy("step", width),
             Remedy("denominator", "people"),
         )
-
-
-def _refuse_huge(table: LexisTable, used: Array) -> None:
-    for name, values in (("population", table.population), ("count of cases", table.cases)):
-        if values is not None and (huge := used & (values > _MOST_IN_A_CELL)).any():
-            row = huge.argmax()
-            raise InputError(
-                f"Cohort {show(table.birth_year[row])} has a {name} of {values[row]:.3g} at age "
-                f"{show(table.age[row])}, and the limit is {_MOST_IN_A_CELL:.0e}. Correct it."
-            )
 
 
 def _age_limits(table: LexisTable, options: Options, used: Array) -> tuple[float, float]:

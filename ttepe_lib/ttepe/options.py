@@ -16,7 +16,7 @@ from ttepe_lib.core.checks import (
     require_number,
 )
 from ttepe_lib.core.errors import InputError
-from ttepe_lib.core.limits import KNOTS
+from ttepe_lib.core.limits import KNOTS, require_at_most
 from ttepe_lib.core.screening import require_ages
 from ttepe_lib.core.studies import Studies
 from ttepe_lib.core.text import Remedy, show
@@ -103,6 +103,8 @@ class Options:
 
 
 def _distinct_numbers(given: Any, name: str) -> tuple[float, ...]:
+    if isinstance(given, range | list | tuple):
+        require_at_most(len(given), KNOTS, f"values in {name}", "Give fewer.")
     listed = np.atleast_1d(np.asarray(list(given) if isinstance(given, Set) else given, object))
     values = sorted(require_number(value, f"A value of {name}") for value in listed)
     if len(set(values)) < len(values):

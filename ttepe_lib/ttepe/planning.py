@@ -12,6 +12,7 @@ from ttepe_lib.core.notes import Note, emit, not_identified
 from ttepe_lib.core.planning import Plan, require_power, require_trend, round_up, solve_for_power
 from ttepe_lib.core.replicates import generator
 from ttepe_lib.core.results import critical_value, warned
+from ttepe_lib.core.screening import MOST_YEARS, OLDEST_AGE
 from ttepe_lib.core.text import Remedy, Text, yearly
 from ttepe_lib.core.types import Seed
 from ttepe_lib.display.answers import draw_plan
@@ -21,7 +22,7 @@ from ttepe_lib.ttepe.options import Options
 from ttepe_lib.ttepe.power import Design
 
 _BIRTHS = (100.0, 5e6)
-_MOST_YEARS = 60
+_LONGEST_SOLVED = 60
 _STEEPEST = 0.2
 _CHECKED = 200
 """The replicates with which a way out of an impossible design is tried."""
@@ -101,7 +102,7 @@ def plan(
         solved = solve_for_power(trial, power, start, _BIRTHS, replicates)
         largest = replace(design, births=_BIRTHS[1])
     else:
-        limits = design.eligible_by + 3, _MOST_YEARS if cohorts is None else cohorts + follow_up
+        limits = design.eligible_by + 3, _LONGEST_SOLVED if cohorts is None else cohorts + follow_up
         solved = solve_for_power(trial, power, 20, limits, replicates, stride=1.3, tidy=np.ceil)
         largest = replace(design, years=limits[1])
     notes = [Note("chance_alone", "This counts chance alone, and no failed assumption.")]
@@ -180,8 +181,8 @@ def _design(
     design = Design(
         trend,
         require_number(births, "births", 1),
-        None if cohorts is None else require_count(cohorts, "cohorts", 2),
-        require_count(follow_up, "follow_up"),
+        None if cohorts is None else require_count(cohorts, "cohorts", 2, MOST_YEARS),
+        require_count(follow_up, "follow_up", 1, OLDEST_AGE),
         years,
         require_number(prevalence, "prevalence", 0, 1, strict=True),
         require_number(diagnosis, "diagnosis", 0, 1, strict=True),

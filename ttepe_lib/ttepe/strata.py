@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe_lib.core.errors import InputError
+from ttepe_lib.core.limits import STRATA, require_at_most
 from ttepe_lib.core.notes import Note, coded, doubt
 from ttepe_lib.core.poisson import scatter_p
 from ttepe_lib.core.registry import Registry, table_of
@@ -126,6 +127,7 @@ def fit_strata(
         raise InputError(
             f"The strata are {given}. Give a table with two or more, or a dict of tables by name."
         )
+    require_at_most(len(strata), STRATA, "strata", "Use fewer or coarser ones.")
     settings, fits, errors = options_from({"eligible_by": eligible_by, **options}), {}, {}
     if settings.studies is not None:
         text = "studies describe one population. Fit each stratum with fit, and its own studies."

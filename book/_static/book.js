@@ -55,8 +55,20 @@ function fitTable(box) {
 // Sentences may wrap. Output that is lined up in columns may not.
 function letProseWrap(article) {
   for (const output of article.querySelectorAll(".cell_output pre")) {
-    output.classList.toggle("prose", !/\S {2,}\S/.test(output.textContent));
+    const isProse = output.classList.toggle("prose", !/\S {2,}\S/.test(output.textContent));
+    if (isProse && output.closest(".stream")) softenBreaks(output);
   }
+}
+
+// Printed sentences come wrapped for a terminal. A phone must undo that before it wraps them again.
+function softenBreaks(output) {
+  const lines = output.textContent.split("\n");
+  output.replaceChildren(...lines.flatMap((line, at) => {
+    if (at === lines.length - 1) return [line];
+    const word = lines[at + 1].trim().split(" ")[0];
+    const isFull = line.length + 1 + word.length > 76 && !/^$|^-$|[A-Z]\w+(Warning|Error):/.test(word);
+    return [line, isFull ? make("span", { className: "soft-break", textContent: "\n" }) : "\n"];
+  }));
 }
 
 // The images are one figure, or the frames of a slider.

@@ -25,8 +25,8 @@ STEADY, RISING = _rising(0), _rising(TREND)
 
 
 @cache
-def _expected(model, year, youngest):
-    return model.expected_survey(year, np.arange(youngest, 100, 5), size=1)
+def _expected(model, year, youngest, width):
+    return model.expected_survey(year, np.arange(youngest, 100, width), size=1)
 
 
 @cache
@@ -34,8 +34,8 @@ def _excess(youngest):
     return PAPER.excess_mortality(105, range(youngest, 96))
 
 
-def _survey(model, year, size, rng, youngest=40):
-    shares = _expected(model, year, youngest)
+def _survey(model, year, size, rng, youngest=40, width=5):
+    shares = _expected(model, year, youngest, width)
     people = np.rint(size * shares["population"]).astype(int)
     cases = rng.binomial(people, shares["cases"] / shares["population"])
     return shares.assign(cases=cases, population=people)
@@ -58,8 +58,14 @@ def two_surveys(size, rng):
     }
 
 
-def one_survey(rng):
-    survey = _survey(STEADY, 0, 30_000, rng)
+def wide_groups(rng):
+    pair = [_survey(RISING, year, 1e6, rng, 20, 10) for year in (-3, 3)]
+    fit = illness_death.incidence(*pair, (-3, 3), excess_mortality=EXCESS, rng=rng)
+    return {"incidence by age": _curve(fit.summary(), RISING, 0)}
+
+
+def one_survey(size, rng):
+    survey = _survey(STEADY, 0, size, rng)
     fit = illness_death.stationary_incidence(survey, excess_mortality=EXCESS, rng=rng)
     return {"incidence by age": _curve(fit.summary(), STEADY, 0)}
 
@@ -100,11 +106,14 @@ def smooth_trend(rng):
 
 
 DIRECT, SMOOTH = "illness_death.incidence", "illness_death.smooth_incidence"
+STATIONARY = "illness_death.stationary_incidence"
 STUDIES = [
     Study(DIRECT, "Surveys of 3,000", partial(two_surveys, 3000)),
     Study(DIRECT, "Surveys of 30,000", partial(two_surveys, 30_000)),
     Study(DIRECT, "A million, where design error shows", partial(two_surveys, 1e6), 500),
-    Study("illness_death.stationary_incidence", "A survey of 30,000", one_survey),
+    Study(DIRECT, "A million, in ten-year groups, with a trend", wide_groups, 500),
+    Study(STATIONARY, "A survey of 30,000", partial(one_survey, 30_000)),
+    Study(STATIONARY, "A survey of a million", partial(one_survey, 1e6), 500),
     Study("illness_death.from_table", "Surveys of 100,000, and deaths", tables, 400),
     Study(SMOOTH, "Surveys of 3,000", partial(smooth, 3000, 40), 500),
     Study(SMOOTH, "Surveys of 30,000", partial(smooth, 30_000, 40), 500),

@@ -46,6 +46,9 @@ def incidence(
     A negative estimate is kept, and listed in the result's ``negative``. If chance cannot
     explain it, there is also a ``DataWarning``.
 
+    Where the bias from the gap, the age groups or extrapolation may not be small beside the
+    sampling error, the limits are widened to allow for it, and a note lists the ages.
+
     Args:
         first: The earlier survey, with the columns ``age`` (the group's midpoint), ``cases`` and
             ``population`` (cases included). For a weighted survey, scale both counts to the

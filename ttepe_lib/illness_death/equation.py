@@ -16,6 +16,18 @@ def solve_for_incidence(level: Array, slope: Array, mortality: Sequence[Array]) 
 
 
 @dataclass(frozen=True, eq=False)
+class Linearised:
+    """The incidence at some ages, with its derivatives and the standard error that they give."""
+
+    estimate: Array
+    se: Array
+    by_level: Array
+    by_slope: Array
+    by_group: Array
+    """A row for each age group of each survey, in the order of ``Comparison.prevalence``."""
+
+
+@dataclass(frozen=True, eq=False)
 class Comparison:
     """Two surveys ``gap`` years apart, or one survey that stands in for both."""
 

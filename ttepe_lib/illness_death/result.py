@@ -14,7 +14,9 @@ from ttepe_lib.core.checks import refuse_rows
 from ttepe_lib.core.notes import Note, misfit
 from ttepe_lib.core.results import Result, critical_value, percentile_frame, wald_frame
 from ttepe_lib.core.types import Array
-from ttepe_lib.illness_death.equation import Comparison, solve_for_incidence
+from ttepe_lib.illness_death.bias import Bias, estimate_bias
+from ttepe_lib.illness_death.curve import FEWEST_GROUPS, PrevalenceCurve, fit_curve
+from ttepe_lib.illness_death.equation import Comparison, Linearised, solve_for_incidence
 from ttepe_lib.illness_death.mortality import Mortality
 from ttepe_lib.illness_death.plots import plot_incidence
 from ttepe_lib.illness_death.surveys import list_ages, read_ages, require_within
@@ -28,6 +30,11 @@ _NUDGE = 1e-6
 @dataclass(frozen=True, repr=False, eq=False)
 class IncidenceEstimate(Result):
     """New cases per person-year free of the condition, by age.
+
+    ``se`` is the sampling error alone. The estimates also have a bias, from the gap between the
+    surveys, the age groups and extrapolation, which smooth curves through the surveys reveal. Where
+    it may pass 0.6 standard errors, the limits are widened to hold the interval of the corrected
+    estimate too. The note ``widened`` lists those ages.
 
     Attributes:
         ages: The ages of ``summary()``.
@@ -95,17 +102,7 @@ class IncidenceEstimate(Result):
                     "than deaths explain.",
                 )
             )
-        design = "a simple random sample" if self.years is None else "independent random samples"
-        notes.append(
-            Note(
-                "intervals",
-                f"The intervals assume {design}. They leave out the error of the design and of age "
-                "grouping, so they cover too seldom at extrapolated ages and in very large surveys."
-                + " Those of smooth_incidence allow for both."
-                * (self.years is not None),
-            )
-        )
-        return (*notes, *self._mortality.notes)
+        return (*notes, *self._interval_notes(), *self._mortality.notes)
 
     def summary(self) -> pd.DataFrame:
         """The incidence at each of ``ages``."""
@@ -115,10 +112,19 @@ class IncidenceEstimate(Result):
         """The incidence at any ages inside the surveys' groups. See ``flags`` for the end ages."""
         points = read_ages(ages)
         index = pd.Index(points, name="age")
+        direct = self._delta_method(points)
         if self._draws is None:
-            return wald_frame(index, *self._delta_method(points), confidence=self.confidence)
-        estimate, draws = self._estimate(points), self._resampled(points, *self._draws)
-        return percentile_frame(index, estimate, draws, self.confidence)
+            table = wald_frame(index, direct.estimate, direct.se, confidence=self.confidence)
+        else:
+            draws = self._resampled(points, *self._draws)
+            table = percentile_frame(index, direct.estimate, draws, self.confidence)
+        bias = self._bias(points, direct)
+        if bias is not None and bias.matters.any():
+            corrected = np.where(bias.matters, direct.estimate - bias.size, np.nan)
+            margin = critical_value(self.confidence) * bias.corrected_se
+            table["lower"] = np.fmin(table["lower"].to_numpy(), corrected - margin)
+            table["upper"] = np.fmax(table["upper"].to_numpy(), corrected + margin)
+        return table
 
     def flags(self, ages: ArrayLike | None = None) -> pd.DataFrame:
         """Whether the estimate at each age is ``extrapolated``, and whether it is ``negative``."""
@@ -135,9 +141,47 @@ class IncidenceEstimate(Result):
 
     @cached_property
     def _impossible(self) -> Array:
-        estimate, se = self._delta_method(self.ages)
+        direct = self._delta_method(self.ages)
         # Allowing for the number of ages, or fine age groups would raise the alarm by chance.
-        return self.ages[estimate + critical_value(1 - 0.05 / len(self.ages)) * se < 0]
+        margin = critical_value(1 - 0.05 / len(self.ages)) * direct.se
+        return self.ages[direct.estimate + margin < 0]
+
+    @cached_property
+    def _curves(self) -> list[PrevalenceCurve]:
+        """A curve for each survey, or none if a survey has too few groups to show a bend."""
+        surveys = self._comparison.surveys
+        enough = all(len(survey.age) >= FEWEST_GROUPS for survey in surveys)
+        return [fit_curve(survey) for survey in surveys if enough]
+
+    def _bias(self, ages: Array, direct: Linearised) -> Bias | None:
+        if not self._curves:
+            return None
+        return estimate_bias(self._curves, self._comparison.gap, ages, direct)
+
+    def _interval_notes(self) -> list[Note]:
+        assumed = "The intervals assume " + (
+            "a simple random sample"
+            if self.years is None
+            else "independent random samples, and that prevalence at each age changed steadily "
+            "between the surveys"
+        )
+        notes = [Note("intervals", f"{assumed}.")]
+        causes = "the age groups" if self.years is None else "the gap, the age groups"
+        bias = self._bias(self.ages, self._delta_method(self.ages))
+        if bias is None:
+            text = (
+                f"The intervals leave out the bias from {causes} or extrapolation, and may be too "
+                f"narrow. To allow for it, give {FEWEST_GROUPS} or more age groups in each survey."
+            )
+            notes.append(Note("bias_unknown", text))
+        elif bias.matters.any():
+            text = (
+                f"The limits are widened at {list_ages(self.ages[bias.matters])}, where the bias "
+                f"from {causes} or extrapolation may not be small beside the sampling error. The "
+                "estimates are not corrected, and se is the sampling error alone."
+            )
+            notes.append(Note("widened", text))
+        return notes
 
     def _weights(self, ages: Array) -> tuple[Array, Array]:
         require_within(ages, *self._comparison.limits)
@@ -155,15 +199,17 @@ class IncidenceEstimate(Result):
         level, slope = (prevalence @ matrix for matrix in self._weights(ages))
         return solve_for_incidence(level, slope, self._mortality.at(ages, shifts))
 
-    def _delta_method(self, ages: Array) -> tuple[Array, Array]:
+    def _delta_method(self, ages: Array) -> Linearised:
         to_level, to_slope = self._weights(ages)
         prevalence, mortality = self._comparison.prevalence, self._mortality.at(ages)
         level, slope = prevalence @ to_level, prevalence @ to_slope
         estimate = solve_for_incidence(level, slope, mortality)
         by_level = (estimate - solve_for_incidence(level - _NUDGE, slope, mortality)) / _NUDGE
-        variance = self._comparison.variance @ (to_level * by_level + to_slope / (1 - level)) ** 2
+        by_slope = 1 / (1 - level)
+        by_group = to_level * by_level + to_slope * by_slope
+        variance = self._comparison.variance @ by_group**2
         if self._mortality.uncertain:
             for shifts in _NUDGE * np.eye(len(mortality)):
                 moved = solve_for_incidence(level, slope, self._mortality.at(ages, shifts))
                 variance += ((moved - estimate) / _NUDGE) ** 2
-        return estimate, np.sqrt(variance)
+        return Linearised(estimate, np.sqrt(variance), by_level, by_slope, by_group)

@@ -128,3 +128,11 @@ def test_a_method_answers_to_its_other_name(other, name):
 def test_replicates_may_name_the_six_methods_by_their_other_names():
     six = ["APC", "Cumulative incidence", "Lifetime risk", "Illness-death", "DisMod", "TTEPE"]
     assert list(compare.run(["No trend"], replicates=dict.fromkeys(six, 1)).verdicts()) == six
+
+
+@pytest.mark.slow
+def test_ttepe_is_the_same_when_it_comes_with_the_joint_fit():
+    names = ["Both", "Wider criteria", "Small and short", "Adult onset"]
+    both = compare.run(names, ["TTEPE", "TTEPE + studies"], replicates=1, rng=1).fits
+    alone = compare.run(names, ["TTEPE"], replicates=1, rng=1).fits
+    pd.testing.assert_frame_equal(both[: len(alone)], alone, check_exact=True)

@@ -1,8 +1,7 @@
 """The methods, each run as its chapter runs it."""
 
-from collections.abc import Collection
-from dataclasses import replace
-from functools import partial
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -88,7 +87,7 @@ def methods() -> dict[str, Method]:
         ),
         Method(
             WITH_STUDIES[1],
-            partial(_ttepe, with_studies=True),
+            _ttepe_with_studies,
             truth=estimands.birth_prevalence,
             estimand="The birth prevalence of the last cohort",
             ignores=_LABELS + _SURVEYS,
@@ -100,6 +99,26 @@ def methods() -> dict[str, Method]:
 def name_among(name: str, names: Collection[str]) -> str:
     """The name by which ``names`` knows a method, which may be its other one."""
     return name if name in names else OTHER_NAMES.get(name, name)
+
+
+def run_together(chosen: list[Method], counts: Mapping[str, int]) -> list[list[Method]]:
+    """Each method alone, but for TTEPE, whose fit comes free with that of TTEPE + studies."""
+    joint = [method for method in chosen if method.analyse is _ttepe_with_studies]
+    alone = [method for method in chosen if method.analyse is _ttepe]
+    if len(joint) != 1 or len(alone) != 1 or counts[joint[0].name] != counts[alone[0].name]:
+        return [[method] for method in chosen]
+    pair = joint + alone
+    return [*([method] for method in chosen if method not in pair), pair]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class JointFinding(Finding):
+    """The finding of TTEPE + studies, which holds that of TTEPE too."""
+
+    fit: ttepe.TtepeFit
+
+    def alone(self, scenario: Scenario, rng: np.random.Generator) -> Finding:
+        return _ttepe_finding(self.fit.without_studies())
 
 
 def _unless_examined(scenario: Scenario) -> str | None:
@@ -205,4 +224,13 @@ def _ttepe(scenario: Scenario, rng: np.random.Generator, with_studies: bool = Fa
         step=world.step,
         denominator="person_years",
     )
+    found = _ttepe_finding(fit)
+    return JointFinding(**vars(found), fit=fit) if with_studies else found
+
+
+def _ttepe_with_studies(scenario: Scenario, rng: np.random.Generator) -> Finding:
+    return _ttepe(scenario, rng, with_studies=True)
+
+
+def _ttepe_finding(fit: ttepe.TtepeFit) -> Finding:
     return _finding(fit.summary().loc["prevalence_level"], fit)

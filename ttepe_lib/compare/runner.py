@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -70,16 +71,16 @@ def run(
     seed = int(generator(rng).integers(2**63))
 
     records = []
-    for method in columns:
-        task = partial(_replicate, method, rows)
-        outcomes = run_replicates(
-            task, counts[method.name], rng=seed, workers=workers, description=method.name
-        )
+    for group in adapters.run_together(columns, counts):
+        task, name = partial(_replicate, group, rows), group[0].name
+        outcomes = run_replicates(task, counts[name], rng=seed, workers=workers, description=name)
         records += [
-            {"method": method.name, "replicate": number} | record
+            {"replicate": number} | record
             for number, outcome in enumerate(outcomes)
             for record in outcome
         ]
+    order = list(counts)
+    records.sort(key=lambda record: order.index(record["method"]))
     labels = ["scenario", "method", "target", "replicate", "status"]
     fits = pd.DataFrame(records, columns=[*labels, *COLUMNS, "message"])
     _warn_of_total_failure(fits)
@@ -139,19 +140,22 @@ def _truth(scenario: Scenario, method: Method) -> dict[str, Any]:
 
 
 def _replicate(
-    method: Method, scenarios: list[Scenario], rng: np.random.Generator
+    methods: list[Method], scenarios: list[Scenario], rng: np.random.Generator
 ) -> list[dict[str, Any]]:
     """One replicate of every scenario, which is enough work to be worth sending to a worker."""
     seed, records = int(rng.integers(2**63)), []
     fitted: dict[Hashable, tuple[Finding | None, str]] = {}
     for scenario in scenarios:
-        if (seen := as_seen(scenario, method.ignores)) not in fitted:
-            stream = [seed, zlib.crc32(seed_name(scenario).encode())]
-            fitted[seen] = _attempt(method, scenario, stream)
-        finding, message = fitted[seen]
-        for target in ("own", "trend") if method.truth else ("trend",):
-            labels = {"scenario": scenario.name, "target": target, "message": message}
-            records.append(labels | _outcome(finding, target))
+        stream, finding = [seed, zlib.crc32(seed_name(scenario).encode())], None
+        for method in methods:
+            if (seen := (method.name, as_seen(scenario, method.ignores))) not in fitted:
+                joint = finding if isinstance(finding, adapters.JointFinding) else None
+                quickest = replace(method, analyse=joint.alone) if joint else method
+                fitted[seen] = _attempt(quickest, scenario, stream)
+            finding, message = fitted[seen]
+            labels = {"scenario": scenario.name, "method": method.name, "message": message}
+            for target in ("own", "trend") if method.truth else ("trend",):
+                records.append(labels | {"target": target} | _outcome(finding, target))
     return records
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ttepe_lib.core.notes import Note
+from ttepe_lib.core.notes import Note, emit
 from ttepe_lib.core.results import Result, warned
 from ttepe_lib.core.shares import Shares
 from ttepe_lib.core.types import Limits, Seed
@@ -86,6 +86,20 @@ class TtepeFit(Result):
         false and there is no conclusion. It is NaN if any result of the studies would fit.
         """
         return None if self._judged.conflict is None else self._judged.conflict.p_value
+
+    def without_studies(self) -> TtepeFit:
+        """The fit of the register alone, with its warnings. It takes no further fitting.
+
+        >>> from ttepe_lib import simulate, ttepe
+        >>> world = simulate.World()
+        >>> studies = world.expected_studies([2000], age=8, cases=300)
+        >>> ttepe.fit(world.expected_table(), studies=studies).without_studies().conflict is None
+        True
+        """
+        conflict = self._judged.conflict
+        alone = self if conflict is None else TtepeFit(conflict.alone)
+        emit(*alone._problems)
+        return alone
 
     @property
     def deviance(self) -> float:

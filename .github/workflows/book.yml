@@ -33,7 +33,7 @@ jobs:
   library:
     strategy:
       matrix:
-        python: ["3.11", "3.14"]
+        python: ["3.11", "3.14", "3.15"]
     runs-on: ubuntu-latest
     timeout-minutes: 30
     permissions:
@@ -46,7 +46,8 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       # The newest versions that the library allows, and not the pinned ones.
-      - run: pip install -e ".[book,formats,test]"
+      # On 3.15 the flag leads pip to pandas 3, since pandas 2 would have to be compiled.
+      - run: pip install --only-binary pandas -e ".[book,formats,test]"
       - run: pytest -n auto -m "not book and not slow"
         env:
           OMP_NUM_THREADS: "1"

@@ -23,7 +23,8 @@ def test_changing_a_loaded_table_does_not_change_the_next(name):
     load = getattr(datasets, name)
     first = load()
     original = first.copy()
-    first.drop(index=first.index[0], inplace=True)
+    first.iloc[0] = first.iloc[-1]
+    assert not first.equals(original)
     assert load().equals(original)
 
 

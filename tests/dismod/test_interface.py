@@ -22,7 +22,7 @@ def result():
     ("changes", "message"),
     [
         ({"measure": "deaths"}, "measure is 'deaths'. Choose one of"),
-        ({"measure": None}, "measure is None"),
+        ({"measure": None}, "measure is (None|nan)"),  # pandas 3 stores None as nan.
         ({"sd": 0}, "sd is 0. It must be above 0"),
         ({"sd": -1}, "sd is -1"),
         ({"value": 0, "offset": 0}, r"value \+ offset is 0"),

@@ -74,4 +74,4 @@ def day_of(year: Array, month: Array | int = 1, day: Array | int = 1) -> Array:
     days = months.astype("datetime64[M]").astype("datetime64[D]") + (np.int64(1) * day - 1).astype(
         int
     )
-    return np.where(np.isnan(year), np.datetime64("NaT"), days)
+    return np.where(np.isnan(year), np.datetime64("NaT", "D"), days)

@@ -41,8 +41,9 @@ def _with_design(whole: LexisTable, at_risk: LexisTable, cohort: Array) -> Lexis
     assert whole.design is not None
     assert whole.population is not None
     assert at_risk.population is not None
-    earlier = block_diag([np.tri(size) - np.eye(size) / 2 for size in np.bincount(cohort)], "csr")
+    blocks = [csr_array(np.tri(size) - np.eye(size) / 2) for size in np.bincount(cohort)]
+    earlier = block_diag(blocks, "csr")
     per_case = ratio(np.full(len(whole), whole.width("age")), at_risk.population)
-    matrix = scaled_rows(csr_array(earlier).multiply(per_case), whole.population)
+    matrix = scaled_rows(earlier.multiply(per_case), whole.population)
     rates = ratio(whole.cases, whole.population)
     return whole.replace(design=whole.design.with_feedback(matrix, rates))

@@ -178,3 +178,12 @@ def test_bounds_cover_when_most_cases_are_diagnosed_early():
     ranges = [ttepe.fit(table, 7).bounds().iloc[1] for table in world.sample_tables(60, rng=2)]
     covered = np.mean([least <= 0.04 <= greatest for least, greatest in ranges])
     assert covered > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
+
+
+@pytest.mark.slow
+def test_a_fit_at_a_birth_prevalence_of_one_is_offered_no_higher_one():
+    table = datasets.testis_cancer().select(birth_years=(1928, None), ages=(15, 60))
+    with pytest.warns(Warning, match=".") as caught:
+        fit = ttepe.fit(table, 30)
+    assert fit.summary().loc["prevalence_level", "estimate"] == pytest.approx(1, abs=1e-3)
+    assert any("A world with a lower birth prevalence" in str(one.message) for one in caught)

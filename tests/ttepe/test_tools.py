@@ -93,7 +93,11 @@ def test_the_tipping_point_is_the_age_slope_that_made_a_false_trend():
     assert varied.summary().loc[("age_slope", "-0.02"), "estimate"] == pytest.approx(0, abs=1e-7)
     assert "after the oldest age" in varied.table.loc[("eligible_by", "40"), "problem"]
     assert "Eligible by 40: no fit" in repr(varied)
-    assert len(varied.plot().get_yticks()) == len(varied.table)
+    labels = [label.get_text() for label in varied.plot().get_yticklabels()]
+    rejected = varied.compare().loc[varied.table.index].query("fits == 'worse'")["label"]
+    assert len(labels) == len(varied.table)
+    assert "Diagnosis constant" in set(rejected)
+    assert [text for text in labels if "(" in text] == [f"{one} (fits worse)" for one in rejected]
 
 
 @pytest.mark.filterwarnings("ignore::ttepe_lib.IdentifiabilityWarning")

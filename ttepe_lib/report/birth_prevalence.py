@@ -207,7 +207,7 @@ def _write_sensitivity(section: Section, varied: ttepe.Sensitivity) -> None:
         varied.plot,
         "The trend in birth prevalence when one assumption at a time is changed.",
         "The trend under other assumptions, among them the age of complete eligibility. Each line "
-        "holds only if its own model does; the table says which fit worse.",
+        "holds only if its own model does, and the data rejects those that fit worse.",
     )
     table = varied.compare().set_index("label")
     ranges = zip(table["least"], table["greatest"], strict=True)

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 
@@ -42,6 +43,9 @@ class Conclusion:
 
     def __repr__(self) -> str:
         return "\n".join(textwrap.fill(f"- {n}", 88, subsequent_indent="  ") for n in self.notes)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(note)}</p>" for note in self.notes)
 
 
 def conclude(judged: Judgement, varied: Sensitivity | None) -> Conclusion:

@@ -63,6 +63,9 @@ def judge(
         affected[terms.names.index("diagnosis_level")] = False
     first, last = np.flatnonzero(inside)[[0, -1]]
     change = terms.working[first] - terms.working[last]
+    if best - first < last - best and on_boundary(model, path.theta[[best]])[0]:
+        # The best fit is at that end already, so its rivals lie the other way.
+        change = -change
     words = _trade_off(terms.names, change, "about as well") if reasons else None
     lost = int(inverse.lost_count[0])
     if lost:

@@ -125,8 +125,16 @@ class Sensitivity(Result):
         return self.table[list(COLUMNS)]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Each fit's interval, or its range of trends where it is not identified."""
-        ax = plots.trend_forest(self.table, _labels(self.table), ax)
+        """Each fit's interval, or its range of trends where it is not identified.
+
+        The label of a fit that the data rejects says that it fits worse.
+        """
+        verdicts = self._compared["fits"].iloc[: len(self.table)]
+        labels = [
+            label + " (fits worse)" * (verdict == "worse")
+            for label, verdict in zip(_labels(self.table), verdicts, strict=True)
+        ]
+        ax = plots.trend_forest(self.table, labels, ax)
         if np.isfinite(self.tipping_point):
             ax.set_xlabel(f"{ax.get_xlabel()}\nZero at an age slope of {self.tipping_point:.3f}")
         return ax

@@ -1,7 +1,8 @@
 """Where the time of chapter 10's study goes, beside a bare loop over the same fits.
 
 The loop calls each method on every scenario, keeps nothing and shares no fit. Both are timed in
-processor seconds in one process, and scaled to 100 replicates.
+processor seconds in one process, and scaled to 100 replicates. Each method is timed alone; run
+together, TTEPE comes free with TTEPE + studies.
 
     python benchmarks/compare_speed.py           # 4 replicates
     python benchmarks/compare_speed.py --full    # and then all 100, on two workers, by the clock

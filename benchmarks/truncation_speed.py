@@ -3,10 +3,12 @@
 python benchmarks/truncation_speed.py
 """
 
+import warnings
+
 import numpy as np
 from timing import best_seconds
 
-from ttepe_lib import datasets, truncation
+from ttepe_lib import DataWarning, datasets, truncation
 from ttepe_lib.simulate import sample_case_histories
 
 WINDOW = (1993, 2004)
@@ -88,4 +90,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", DataWarning)
     main()

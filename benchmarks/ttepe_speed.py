@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import curve_fit
 from timing import best_seconds, peak_megabytes
 
-from ttepe_lib import IdentifiabilityWarning, LexisTable, datasets, ttepe
+from ttepe_lib import DataWarning, IdentifiabilityWarning, LexisTable, datasets, ttepe
 from ttepe_lib.simulate import World, paper_world
 
 COHORTS, AGES, ELIGIBLE_BY = 20, 11, 3
@@ -68,5 +68,6 @@ def one_table() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", IdentifiabilityWarning)
+    warnings.simplefilter("ignore", DataWarning)
     many_tables()
     one_table()

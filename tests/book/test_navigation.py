@@ -130,3 +130,10 @@ def test_no_cell_shows_the_repr_of_a_plot(site, chapter):
     outputs = parsed(site / f"{chapter}.html").select(".cell_output .text_plain")
     stray = r"<Axes|<Figure|<matplotlib|^Text\(| at 0x"
     assert [output.text for output in outputs if re.search(stray, output.text)] == []
+
+
+def test_every_released_page_keeps_its_address(root, site):
+    lists = sorted((root / "tests" / "released").glob("*-pages.txt"))
+    released = [page for file in lists for page in file.read_text(encoding="utf-8").split()]
+    assert released
+    assert [page for page in released if not (site / f"{page}.html").is_file()] == []

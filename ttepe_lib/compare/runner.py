@@ -70,7 +70,7 @@ def run(
     truths = [_truth(scenario, method) for scenario in rows for method in columns]
     seed = int(generator(rng).integers(2**63))
 
-    records = []
+    records: list[dict[str, Any]] = []
     for group in adapters.run_together(columns, counts):
         task, name = partial(_replicate, group, rows), group[0].name
         outcomes = run_replicates(task, counts[name], rng=seed, workers=workers, description=name)
@@ -146,7 +146,8 @@ def _replicate(
     seed, records = int(rng.integers(2**63)), []
     fitted: dict[Hashable, tuple[Finding | None, str]] = {}
     for scenario in scenarios:
-        stream, finding = [seed, zlib.crc32(seed_name(scenario).encode())], None
+        stream = [seed, zlib.crc32(seed_name(scenario).encode())]
+        finding: Finding | None = None
         for method in methods:
             if (seen := (method.name, as_seen(scenario, method.ignores))) not in fitted:
                 joint = finding if isinstance(finding, adapters.JointFinding) else None

@@ -106,6 +106,9 @@ def print_site(site: Path, target: Path, program: str) -> None:
         # With a base left in place, every link within the book would lead out of the PDF.
         tab.evaluate("document.querySelector('base').remove()")
         tab.evaluate(SHRINK)
+        # Chromium would shrink every page of the book to fit its widest line.
+        if tab.evaluate("document.body.scrollWidth > 1.05 * document.body.clientWidth"):
+            sys.exit("Something is wider than the page, so no PDF was written. See tools/pdf.css.")
         printed = tab.pdf(
             prefer_css_page_size=True,
             print_background=True,

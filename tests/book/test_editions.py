@@ -32,7 +32,7 @@ kernelspec: {display_name: Python 3, language: python, name: python3}
 
 #### Solution
 
-$$x^2$$
+$$\\underbrace{x^2 + y^2 + z^2}_{d}$$
 """
 
 

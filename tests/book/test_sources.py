@@ -97,25 +97,18 @@ def test_only_markup_that_a_notebook_can_show(prose):
     assert re.findall(r"^#+ .*\{eval\}.*", prose, re.MULTILINE) == []
 
 
-@pytest.fixture
-def core_path(text):
-    """The rules from here on hold for a chapter once it has a quick question."""
-    if QUESTION not in text:
-        pytest.skip("This chapter has no core path.")
-
-
 def draws(cell):
     return cell.cell_type == "code" and ("mystnb" in cell.metadata or "explore(" in cell.source)
 
 
-def test_two_quick_questions_or_more_each_with_an_answer(core_path, text):
+def test_two_quick_questions_or_more_each_with_an_answer(text):
     quotes = re.findall(r"(?:^>.*\n)+", text.split("\n## Summary\n")[0], re.MULTILINE)
     questions = [quote for quote in quotes if quote.startswith(QUESTION)]
     assert len(questions) == text.count(QUESTION) >= 2
     assert [q for q in questions if q.count("\n>\n> **Answer.** ") != 1] == []
 
 
-def test_figures_are_captioned_and_numbered_in_order(core_path, chapter, text, prose):
+def test_figures_are_captioned_and_numbered_in_order(chapter, text, prose):
     cells = jupytext.reads(text.split("\n## Exercises\n")[0], fmt="md:myst").cells
     after = [following.source for cell, following in itertools.pairwise(cells) if draws(cell)]
     number = int(chapter.removeprefix("book/")[:2])
@@ -125,13 +118,13 @@ def test_figures_are_captioned_and_numbered_in_order(core_path, chapter, text, p
     assert set(re.findall(rf"Figure {number}\.\d+", prose)) == set(labels)
 
 
-def test_plotting_code_is_folded(core_path, text):
+def test_plotting_code_is_folded(text):
     cells = jupytext.reads(text.split("\n## Exercises\n")[0], fmt="md:myst").cells
     long = [cell for cell in cells if draws(cell) and len(cell.source.splitlines()) > 5]
     assert [cell.source for cell in long if "hide-input" not in cell.metadata.get("tags", [])] == []
 
 
-def test_a_reader_can_skip_every_optional_box(core_path, cells):
+def test_a_reader_can_skip_every_optional_box(cells):
     """No name is used outside the boxes that only a box has defined."""
     in_box, from_boxes, from_core = False, set(), set()
     for cell in cells:
@@ -160,6 +153,6 @@ def names_in(source):
     return defined, used
 
 
-def test_each_method_has_one_name(core_path, prose):
+def test_each_method_has_one_name(prose):
     words = " ".join(re.sub(r"`[^`]*`", "", prose).split())
     assert re.findall(OTHER_NAMES, words) == []

@@ -20,7 +20,7 @@ from ttepe_lib.course.checks import COMMENT
 pytestmark = pytest.mark.book
 
 SOLUTION = re.compile(r"^#### Solution\n.*?(?=^###? )", re.DOTALL | re.MULTILINE)
-LONG_STUDIES = {"book/10-side-by-side"}
+LONG_STUDY, SHORT_STUDY = "replicates=100, rng=10, workers=2", "replicates=3, rng=10"
 
 
 @pytest.fixture(scope="module")
@@ -76,11 +76,12 @@ def test_the_code_is_what_the_build_runs_less_the_solutions(root, chapter, cells
 
 
 def test_the_notebook_runs(chapter, cells, shell):
-    if chapter in LONG_STUDIES and not os.environ.get("TTEPE_ALL_NOTEBOOKS"):
-        pytest.skip("The build runs this chapter's long study. TTEPE_ALL_NOTEBOOKS=1 repeats it.")
+    # The build runs chapter 10's study in full. TTEPE_ALL_NOTEBOOKS=1 repeats it here.
+    study = LONG_STUDY if os.environ.get("TTEPE_ALL_NOTEBOOKS") else SHORT_STUDY
+    assert any(LONG_STUDY in cell.source for cell in cells) == chapter.startswith("book/10-")
     for cell in cells:
         if cell.cell_type == "code":
-            shell.run_cell(cell.source).raise_error()
+            shell.run_cell(cell.source.replace(LONG_STUDY, study)).raise_error()
             plt.close("all")
 
 

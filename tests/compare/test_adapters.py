@@ -136,3 +136,9 @@ def test_ttepe_is_the_same_when_it_comes_with_the_joint_fit():
     both = compare.run(names, ["TTEPE", "TTEPE + studies"], replicates=1, rng=1).fits
     alone = compare.run(names, ["TTEPE"], replicates=1, rng=1).fits
     pd.testing.assert_frame_equal(both[: len(alone)], alone, check_exact=True)
+
+
+def test_a_default_study_keeps_the_labels_that_programs_index_it_by():
+    six = ["APC", "Cumulative incidence", "Lifetime risk", "Illness-death", "DisMod", "TTEPE"]
+    assert list(compare.methods())[:6] == six
+    assert list(compare.run(["No trend"], replicates=1, rng=1).verdicts())[:6] == six

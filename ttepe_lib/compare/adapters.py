@@ -14,7 +14,8 @@ from ttepe_lib.core.results import Result
 
 _STEADY_STEPS = 5
 WITH_STUDIES = ("Case finding", "TTEPE + studies")
-OTHER_NAMES = {"Illness-death": "Incidence from prevalence", "DisMod": "DisMod-PDE"}
+OTHER_NAMES = {"Incidence from prevalence": "Illness-death", "DisMod-PDE": "DisMod"}
+"""The book's names for two methods. Programs index a default study by the shorter ones."""
 _LABELS = ("name", "description", "group", "same_draws_as")
 _SURVEYS, _STUDIES = ("examined",), ("study_cases", "study_sensitivity", "study_breadth")
 
@@ -29,10 +30,11 @@ class _ByName(dict[str, Method]):
 def methods() -> dict[str, Method]:
     """The book's methods, by name. The last two also see case-finding studies.
 
-    ``"Illness-death"`` also names incidence from prevalence, and ``"DisMod"`` DisMod-PDE.
+    ``"Illness-death"`` also answers to ``"Incidence from prevalence"``, and ``"DisMod"`` to
+    ``"DisMod-PDE"``.
 
     >>> list(methods())
-    ['APC', 'Cumulative incidence', 'Lifetime risk', 'Incidence from prevalence', 'DisMod-PDE',
+    ['APC', 'Cumulative incidence', 'Lifetime risk', 'Illness-death', 'DisMod',
      'TTEPE', 'Case finding', 'TTEPE + studies']
     """
     rate = "The incidence of the recorded condition at one age, in the middle year"
@@ -56,7 +58,7 @@ def methods() -> dict[str, Method]:
             ignores=register,
         ),
         Method(
-            "Incidence from prevalence",
+            "Illness-death",
             _illness_death,
             truth=estimands.incidence,
             estimand=rate,
@@ -64,7 +66,7 @@ def methods() -> dict[str, Method]:
             ignores=_LABELS + _STUDIES,
         ),
         Method(
-            "DisMod-PDE",
+            "DisMod",
             _dismod,
             truth=estimands.incidence,
             estimand=rate,
@@ -98,7 +100,8 @@ def methods() -> dict[str, Method]:
 
 def name_among(name: str, names: Collection[str]) -> str:
     """The name by which ``names`` knows a method, which may be its other one."""
-    return name if name in names else OTHER_NAMES.get(name, name)
+    twins = OTHER_NAMES | {usual: other for other, usual in OTHER_NAMES.items()}
+    return name if name in names else twins.get(name, name)
 
 
 def run_together(chosen: list[Method], counts: Mapping[str, int]) -> list[list[Method]]:

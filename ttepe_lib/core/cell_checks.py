@@ -8,7 +8,7 @@ import pandas as pd
 from ttepe_lib.core.checks import Place, refuse_rows, require_choice, require_number
 from ttepe_lib.core.errors import InputError
 from ttepe_lib.core.grid import TOLERANCE, tidy_labels
-from ttepe_lib.core.limits import LARGEST
+from ttepe_lib.core.limits import LARGEST, TOO_LARGE
 from ttepe_lib.core.screening import require_ages, require_years
 from ttepe_lib.core.text import Remedy, show
 from ttepe_lib.core.types import Array
@@ -32,11 +32,10 @@ def check_shapes(columns: dict[str, Array], strata: dict[str, Array]) -> None:
 def check_counts(cases: Array, population: Array | None, place: Place) -> None:
     advice = "It cannot be negative. Correct it, or remove the row if the cell was not observed."
     refuse_rows(cases < 0, "cases", cases, advice, place)
-    absurd = f"The limit is {LARGEST:g}, far above any real figure. Correct it, or remove the row."
-    refuse_rows(cases > LARGEST, "cases", cases, absurd, place)
+    refuse_rows(cases > LARGEST, "cases", cases, TOO_LARGE, place)
     if population is not None:
         refuse_rows(population < 0, "population", population, advice, place)
-        refuse_rows(population > LARGEST, "population", population, absurd, place)
+        refuse_rows(population > LARGEST, "population", population, TOO_LARGE, place)
         advice = "The population is 0, and cases need people. Correct one of the two."
         refuse_rows((population == 0) & (cases > 0), "cases", cases, advice, place)
 

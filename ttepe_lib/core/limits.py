@@ -13,6 +13,7 @@ SIMULATED_PEOPLE = 200_000_000
 STRATA = 10_000
 LARGEST = 1e15
 """Of any count, weight or rate. All the people who ever lived had far fewer person-years."""
+TOO_LARGE = f"The limit is {LARGEST:g}, far above any real figure. Correct it, or remove the row."
 LAST_YEAR = 9_999
 
 

@@ -14,12 +14,20 @@ MISFIT = 0.01
 ONE_OF_MANY = 0.001
 """The level for tests of which several are made."""
 MOST_ITERATIONS = 60
+_ONE_OR_TWO = 2.5
+"""With fewer cases than this, a lower limit from the logarithm is too high."""
 
 
 def exact_limits(count: float, confidence: float) -> tuple[float, float]:
     """Garwood's limits for the mean of one count."""
     tail = (1 - confidence) / 2
     return gammaincinv(count, tail) if count else 0.0, gammaincinv(count + 1, 1 - tail)
+
+
+def exact_lower_factor(cases: Array, confidence: float) -> Array:
+    """Garwood's lower limit over the count, for one or two cases; otherwise NaN."""
+    few = np.where((cases > 0) & (cases < _ONE_OR_TWO), np.maximum(cases, 1), np.nan)
+    return np.asarray(gammaincinv(few, (1 - confidence) / 2) / few)
 
 
 def deviance(cases: Array, expected: Array) -> float:

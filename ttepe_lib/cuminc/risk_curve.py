@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import gammaincinv
 
 from ttepe_lib.core.checks import finite_numbers, refuse_rows
 from ttepe_lib.core.notes import doubt, emit
+from ttepe_lib.core.poisson import exact_lower_factor
 from ttepe_lib.core.results import Result, estimate_frame, hazard_frame
 from ttepe_lib.core.text import show
 from ttepe_lib.core.ties import round_off
@@ -22,7 +22,7 @@ from ttepe_lib.display.style import COLORS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RARE, _ONE_OR_TWO = 0.05, 2.5
+_RARE = 0.05
 
 
 class RiskCurve(Result):
@@ -156,11 +156,9 @@ def risk_frame(
 
 def lower_if_few(lower: Array, risk: Array, se: Array, confidence: float) -> Array:
     """Garwood's limit for one or two rare events, where that from a logarithm is far too high."""
-    few = (risk > 0) & (risk < _RARE) & (risk**2 < _ONE_OR_TWO * se**2)
-    events, lower = np.maximum((risk[few] / se[few]) ** 2, 1), lower.copy()
-    exact = risk[few] * gammaincinv(events, (1 - confidence) / 2) / events
-    lower[few] = np.minimum(lower[few], exact)
-    return lower
+    events = np.divide(risk, se, out=np.zeros(len(risk)), where=(risk < _RARE) & (se > 0)) ** 2
+    exact = risk * exact_lower_factor(events, confidence)
+    return np.where(exact < lower, exact, lower)
 
 
 def _position(position: int) -> str:

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from ttepe_lib.core.errors import InputError
-from ttepe_lib.core.limits import LARGEST
+from ttepe_lib.core.limits import LARGEST, TOO_LARGE
 from ttepe_lib.core.notes import Note
 from ttepe_lib.core.text import Remedy
 from ttepe_lib.core.types import Array
@@ -42,8 +42,7 @@ def to_number(value: Any, mark: str) -> float:
 
 def refuse_absurd(sheet: Sheet, name: str, values: Array, *, divides: Array | bool = False) -> None:
     """Refuse a figure beyond any population, or too near zero where it ``divides`` another."""
-    advice = f"The limit is {LARGEST:g}, far above any real figure. Correct it, or remove the row."
-    sheet.refuse(values > LARGEST, name, advice)
+    sheet.refuse(values > LARGEST, name, TOO_LARGE)
     advice = f"Above 0, the least allowed is {1 / LARGEST:g}. Correct it, or remove the row."
     sheet.refuse(divides & (values > 0) & (values < 1 / LARGEST), name, advice)
 

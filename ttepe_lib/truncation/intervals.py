@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import gammaincinv
 
+from ttepe_lib.core.poisson import exact_lower_factor
 from ttepe_lib.core.results import estimate_frame, wald_frame
 from ttepe_lib.core.types import Array
 
-_ONE_OR_TWO = 2.5
-"""With fewer cases than this, a lower limit from the logarithm is too high."""
 _TOO_FEW_TO_RESAMPLE = 20
 
 
 def sum_frame(index: Any, total: Array, se: Array, confidence: float) -> pd.DataFrame:
     """Limits that are symmetric in the log, but for the exact lower limit of one or two cases."""
     frame = wald_frame(index, total, se, "log", confidence)
-    exact = total * _exact_factor(cases_behind(total, se), confidence)
+    exact = total * exact_lower_factor(cases_behind(total, se), confidence)
     return frame.assign(lower=np.fmin(frame["lower"], exact))
 
 
@@ -26,7 +24,7 @@ def share_frame(index: Any, share: Array, se: Array, confidence: float) -> pd.Da
     """As ``sum_frame``, on the logit scale, where either side may have one or two cases."""
     frame = wald_frame(index, share, se, "logit", confidence)
     below, above = (
-        side * _exact_factor(cases_behind(side, se, share=True), confidence)
+        side * exact_lower_factor(cases_behind(side, se, share=True), confidence)
         for side in (share, 1 - share)
     )
     return frame.assign(
@@ -64,9 +62,3 @@ def band_frame(index: Any, estimate: Array, draws: Array, confidence: float) -> 
     margin = np.quantile(worst, confidence) * spread
     lower, upper = np.maximum(root - margin, 0) ** 2, (root + margin) ** 2
     return estimate_frame(index, estimate, draws.std(axis=0, ddof=1), lower, upper)
-
-
-def _exact_factor(cases: Array, confidence: float) -> Array:
-    """Garwood's lower limit over the count, for one or two cases; otherwise NaN."""
-    few = np.where((cases > 0) & (cases < _ONE_OR_TWO), np.maximum(cases, 1), np.nan)
-    return np.asarray(gammaincinv(few, (1 - confidence) / 2) / few)
